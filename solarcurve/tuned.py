@@ -17,6 +17,11 @@ SINGLE_MODEL_MARGIN = 0.08  # the same for one candidate against the blend: its 
 BLEND_SHRINKAGE = 0.15  # the pull of the blend's weights toward their prior
 SHORT_HISTORY_DAYS = 30.0  # that prior leans on the chain by exp(-days / this)
 
+POOR_WEATHER = 0.25  # the prior chance that a source of GHI is better not transposed in full
+DAYS_THAT_ERR_TOGETHER = 1.5  # so many days count as one piece of evidence for that
+CHAIN_ERROR = 0.03  # of the mean power: the error in a day's shape that no number of days averages out
+ROUGH_MISFIT = 0.2  # of an orientation on clear days; a closer fit is trusted more
+
 QUANTILE_SHRINKAGE = 0.3  # the pull of the quantile methods' weights toward equal ones
 POOLED_DAYS = 20.0  # a sky class seen on this many days counts as much in calibration as all classes together
 USUAL_DAY_CORRELATION = 0.5  # of two rows' errors on one day,

@@ -12,10 +12,11 @@ from solarcurve.data.plausibility import require_driver
 from solarcurve.data.timeline.date_line import calendar_longitude
 from solarcurve.data.timeline.timing import Timing
 from solarcurve.data.units import quantity_of
-from solarcurve.features.context import Context, Days, sky_context, weather_context
+from solarcurve.features.context import Context, Days, chain_context, sky_context, trends, weather_context
 from solarcurve.features.ensembles import ENSEMBLES, Chains, draw_chains, member_columns, member_weather
 from solarcurve.features.gaps import GapFiller
 from solarcurve.features.predictors import Predictors
+from solarcurve.features.snow_signs import SnowSigns
 from solarcurve.physics.chain import WEATHER_COLUMNS, Sky, clear_power, observe_sky, run_chain
 from solarcurve.physics.sky import CLEAR_COLUMNS
 from solarcurve.physics.sun import days_at
@@ -35,6 +36,7 @@ _CHAIN_RESULTS = (
 )
 _LEAST_KNOWN = 0.3  # a predictor known in a smaller share of the rows is left out
 _FAINT = 20.0  # W/m²
+_BENDS = {"half": 0.5, "clear": tuned.SKY_CLASSES["clear"]}
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,7 @@ class FeatureBuilder:
     names: tuple[str, ...] | None = None  # of the predictors; None for all that are known often enough
     filler: GapFiller | None = None
     ensembles: dict[str, Chains] = field(default_factory=dict)
+    reads_snow: bool = False
 
     @classmethod
     def for_weather(cls, system: System, columns: Collection[str], extra: Sequence[str], context: Context) -> Self:
@@ -98,13 +101,16 @@ class FeatureBuilder:
         capacity_kw = nameplate_kw * self.system.plant.output_factor
         clear_kw = clear_power(self.system, given, timing.duration, sky)[rows]
         clear_kw = np.hypot(clear_kw, tuned.CLEAR_POWER_FLOOR * nameplate_kw)
-        day = days_at(sky.sun.seconds[rows], calendar_longitude(self.system.site))
+        every_day = days_at(sky.sun.seconds, calendar_longitude(self.system.site))
+        day = every_day[rows]
         days = Days(sky.sun.seconds[rows], day, timing.step.total_seconds())
         extra = _columns(weather, self.extra, rows)
-        context = self._context(days, results["clearsky_index"], inputs, extra, clear_kw)
+        context = self._context(days, results, inputs, extra, clear_kw)
         groups = {"weather": inputs, **_chain_predictors(results, clear_kw, capacity_kw), "context": context}
         names, group_of, x = self._tabulate(groups, extra, capacity_kw, len(rows))
 
+        light = {name: results[name] for name in ("clearsky_index", "poa_global")}
+        light["sun_east"] = groups["sun"]["sun_east"]
         unknown = np.full(len(rows), np.nan)
         temp_module = inputs.get("temp_module", unknown)
         return Predictors(
@@ -123,10 +129,14 @@ class FeatureBuilder:
             temp_module=np.where(np.isnan(temp_module), results["temp_cell"], temp_module),
             temp_air=inputs.get("temp_air", unknown),
             ensembles=self._run_ensembles(weather, timing, sky, rows, results["power_kw"]),
+            snow=SnowSigns.of(self.context, weather, every_day, rows, light) if self.reads_snow and len(rows) else None,
         )
 
-    def _context(self, days: Days, index: np.ndarray, inputs: Columns, extra: Columns, weight: np.ndarray) -> Columns:
+    def _context(self, days: Days, chain: Columns, inputs: Columns, extra: Columns, weight: np.ndarray) -> Columns:
         others = {name: values for name, values in inputs.items() if name not in _IRRADIANCE_INPUTS}
+        index = chain["clearsky_index"]
+        changes = trends(self.context, days, {"clearsky_index": index, **others})
+        changes |= chain_context(self.context, days, chain["power_kw"] / weight, weight)
         # Format 1 curves ask for centred windows on their extra columns.
         asked = {name.rpartition("_mean_")[0] for name in self.names or ()}
         others |= {name: values for name, values in extra.items() if name in asked}
@@ -134,7 +144,7 @@ class FeatureBuilder:
         if self.context == "none":
             return columns
         # An extra column may be earlier power, whose later rows would give the target away.
-        return columns | weather_context("past", days, extra, weight, "past_mean")
+        return columns | changes | weather_context("past", days, extra, weight, "past_mean")
 
     def _tabulate(
         self, groups: dict[str, Columns], extra: Columns, capacity_kw: float, length: int
@@ -190,6 +200,7 @@ def _columns(table: pd.DataFrame, names: Sequence[str], rows: np.ndarray) -> Col
 
 
 def _chain_predictors(chain: Columns, clear_kw: np.ndarray, capacity_kw: float) -> dict[str, Columns]:
+    k_chain = chain["power_kw"] / clear_kw
     return {
         "sun": sun_predictors(chain["solar_zenith"], chain["solar_azimuth"]),
         "clear_sky": {"clearsky_index": chain["clearsky_index"], "ghi_clear": chain["ghi_clear"]},
@@ -203,6 +214,9 @@ def _chain_predictors(chain: Columns, clear_kw: np.ndarray, capacity_kw: float) 
         "ac": {
             "power_chain_pu": chain["power_kw"] / capacity_kw,
             "power_clear_pu": clear_kw / capacity_kw,
-            "k_chain": chain["power_kw"] / clear_kw,
+            "k_chain": k_chain,
+            # With these a line can bend, and can undo as much of the transposition as the plant does not follow.
+            **{f"k_chain_above_{name}": (k_chain - knot).clip(0) for name, knot in _BENDS.items()},
+            "k_transposition": k_chain - capacity_kw * chain["ghi"] / 1000 / clear_kw,
         },
     }

@@ -24,6 +24,8 @@ _WINDOWS: dict[str, dict[str, tuple[int, int]]] = {
     "none": {},
 }
 _ONE_SIDED = ("before", "after")
+_TREND = {"earlier": (3 * _HOUR, 0), "later": (0, 3 * _HOUR)}
+_CHAIN_WINDOWS = ("3h", "7h")
 _OTHER_WEATHER_WINDOWS = ("3h", "day")
 _LEAST_COVER = 0.3
 _SHORT_DAY = 10 * _HOUR
@@ -102,6 +104,22 @@ def weather_context(
     }
 
 
-def is_of_sky(name: str) -> bool:
-    """Whether a context predictor is made of the clear-sky index, rather than of other weather."""
-    return name.startswith("clearsky_index_")
+def trends(context: Context, days: Days, weather: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Each column's mean over the next three hours less that over the last three. Forecasts come early or late."""
+    if context != "full":
+        return {}
+    sides = {name: (*days.window(*reach), 1.0) for name, reach in _TREND.items()}
+    means = {name: _window_means(days, values, np.ones(len(values)), sides) for name, values in weather.items()}
+    return {f"{name}_trend_3h": (it["later"] - it["earlier"]).astype(np.float32) for name, it in means.items()}
+
+
+def chain_context(context: Context, days: Days, k_chain: np.ndarray, weight: np.ndarray) -> dict[str, np.ndarray]:
+    """How far the chain's k_PV stands from its mean over the hours around it."""
+    windows = {name: it for name, it in _windows(context, days).items() if name in _CHAIN_WINDOWS}
+    means = _window_means(days, k_chain, weight, windows)
+    return {f"k_chain_anomaly_{name}": (k_chain - mean).astype(np.float32) for name, mean in means.items()}
+
+
+def tells_the_season(name: str) -> bool:
+    """Whether a context predictor is a mean of temperature, humidity or the like, which can serve as a calendar."""
+    return "_mean_" in name and not name.startswith("clearsky_index_")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from solarcurve import tuned
+from solarcurve.features.snow_signs import SnowSigns
 
 GROUPS = ("weather", "sun", "clear_sky", "separation", "transposition", "dc", "ac", "context")
 """In the order of the chain, which is the order in which the ablation adds them."""
@@ -32,6 +33,7 @@ class Predictors:
     temp_module: np.ndarray  # measured, or else the chain's cell temperature
     temp_air: np.ndarray
     ensembles: dict[str, np.ndarray] = field(default_factory=dict)  # kW, rows by members
+    snow: SnowSigns | None = None  # if the builder reads them
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -42,7 +44,8 @@ class Predictors:
 
     def select(self, rows: np.ndarray | slice) -> Self:
         arrays: dict[str, Any] = {name: it[rows] for name, it in vars(self).items() if isinstance(it, np.ndarray)}
-        return replace(self, **arrays, ensembles={name: members[rows] for name, members in self.ensembles.items()})
+        ensembles = {name: members[rows] for name, members in self.ensembles.items()}
+        return replace(self, **arrays, ensembles=ensembles, snow=self.snow and self.snow.select(rows))
 
     def keep(self, names: Collection[str]) -> Self:
         """Only these predictors, in their present order."""

@@ -15,7 +15,7 @@ from solarcurve.data.quality.findings.finding import Finding
 from solarcurve.data.timeline.timing import Timing
 from solarcurve.errors import InputError
 from solarcurve.features.builder import FeatureBuilder
-from solarcurve.features.context import is_of_sky
+from solarcurve.features.context import tells_the_season
 from solarcurve.features.gaps import GapFiller
 from solarcurve.features.predictors import Predictors
 from solarcurve.physics.calibration.plant_fit import calibrate
@@ -28,6 +28,7 @@ FEWEST_DAYS = 7
 _REAL_LOSSES = ["outage", "snow", "curtailed"]
 _BAD_READINGS = ["missing", "out_of_range", "stale"]
 _MOST_ROWS = 120_000  # beyond this, more rows of the same days teach nothing new
+_FEWEST_SNOWY_DAYS = 3  # to learn from
 _HEADROOM = 1.1  # over the highest power seen
 
 
@@ -131,6 +132,7 @@ class TrainingSet:
     measured: Predictors
     measured_kw: np.ndarray
     is_clean: np.ndarray
+    is_snowy: np.ndarray
     ceiling_kw: float
     spans_seasons: bool
     rescaled_by: float  # see CheckedData
@@ -159,23 +161,27 @@ class TrainingSet:
         drawn = random.choice(len(clean), most_rows, replace=False)
         kept = ~self.is_clean & (random.random(len(self.is_clean)) < most_rows / len(clean))
         kept[clean[drawn]] = True
-        return replace(
-            self, measured=self.measured.select(kept), measured_kw=self.measured_kw[kept], is_clean=self.is_clean[kept]
-        )
+        return self.select(kept)
+
+    def select(self, kept: np.ndarray) -> Self:
+        arrays = {name: getattr(self, name)[kept] for name in ("measured_kw", "is_clean", "is_snowy")}
+        return replace(self, measured=self.measured.select(kept), **arrays)
 
 
 def build_training_set(checked: CheckedData, builder: FeatureBuilder) -> TrainingSet:
     """Calibrate the builder's plant, and compute the predictors once for all folds and candidates."""
     weather, timing, sky = checked.weather, checked.timing, checked.sky
-    calibration = calibrate(builder.system, builder.chain_input(weather), checked.power_kw, timing.duration, sky)
-    builder = replace(builder, system=calibration.system)
+    given = builder.chain_input(weather)
+    calibration = calibrate(builder.system, given, checked.power_kw, timing.duration, sky, adapts=True)
+    is_snowy = checked.quality.flags["snow"].to_numpy() & np.isfinite(checked.lossy_kw)
+    snowy_days = np.unique(days_at(sky.sun.seconds[is_snowy], builder.system.site.longitude))
+    builder = replace(builder, system=calibration.system, reads_snow=len(snowy_days) >= _FEWEST_SNOWY_DAYS)
     true_kw = np.fmax(checked.power_kw, checked.lossy_kw)
     measured = builder.build(weather, timing, sky)
     measured = measured.select(np.isfinite(true_kw[measured.rows]))
     if builder.names is None and not checked.spans_seasons:
-        # Daily means of temperature, humidity and the like would serve the learners as a calendar.
         grouped = zip(measured.names, measured.groups, strict=True)
-        measured = measured.keep([name for name, group in grouped if group != "context" or is_of_sky(name)])
+        measured = measured.keep([name for name, group in grouped if group != "context" or not tells_the_season(name)])
     is_clean = np.isfinite(checked.power_kw[measured.rows])
     filler, plant = GapFiller.fit(measured.x[is_clean]), calibration.system.plant
     highest_kw = _HEADROOM * checked.power_kw[measured.rows[is_clean]].max()
@@ -184,6 +190,7 @@ def build_training_set(checked: CheckedData, builder: FeatureBuilder) -> Trainin
         measured=measured,
         measured_kw=true_kw[measured.rows],
         is_clean=is_clean,
+        is_snowy=is_snowy[measured.rows],
         ceiling_kw=float(plant.total_ac_kw or max(tuned.HIGHEST_OUTPUT * (plant.total_dc_kw or 0), highest_kw)),
         spans_seasons=checked.spans_seasons,
         rescaled_by=checked.rescaled_by,

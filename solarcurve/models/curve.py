@@ -19,6 +19,7 @@ from solarcurve.data.timeline.timing import Timing
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.ensembles import ENSEMBLES, member_columns
 from solarcurve.features.gaps import GapFiller
+from solarcurve.models.adjustments import Adjustments
 from solarcurve.models.components import Blend, ChainComponent
 from solarcurve.models.daily_energy import plant_zone, sum_days
 from solarcurve.models.quantiles.knots import KNOTS
@@ -56,6 +57,7 @@ class PowerCurve:
     quantiles: QuantileModel | None = None
     record: dict[str, Any] = field(default_factory=dict)
     training_weather: TrainingWeather = field(default_factory=TrainingWeather)
+    adjustments: Adjustments = field(default_factory=Adjustments)
 
     @classmethod
     def from_physics(
@@ -170,12 +172,14 @@ class PowerCurve:
             "ensembles": builder.ensembles,
             "blend": self.blend.to_state(),
             "quantiles": self.quantiles.to_state() if self.quantiles else None,
+            "adjustments": self.adjustments.to_state(),
         }
         write_model(folder, self.KIND, state)
 
     @classmethod
     def from_state(cls, state: State) -> Self:
         origin = f'The saved curve "{state["name"]}"'
+        adjustments = Adjustments.from_state(state.get("adjustments", {}))
         builder = FeatureBuilder(
             system=System.parse(state["system"], origin),
             inputs=tuple(state["inputs"]),
@@ -185,6 +189,7 @@ class PowerCurve:
             names=tuple(state["predictors"]),
             filler=GapFiller(**state["filler"]) if state["filler"] else None,
             ensembles=state["ensembles"],
+            reads_snow=adjustments.snow is not None,
         )
         remembered = state.get("training_weather")
         return cls(
@@ -196,6 +201,7 @@ class PowerCurve:
             quantiles=QuantileModel.from_state(state["quantiles"]) if state["quantiles"] else None,
             record=state["record"],
             training_weather=TrainingWeather.from_state(remembered) if remembered else _recall_weather(builder),
+            adjustments=adjustments,
         )
 
     def with_record(self, **entries: Any) -> Self:
@@ -242,11 +248,11 @@ class PowerCurve:
     def _predict_at_knots(self, table: pd.DataFrame, timing: Timing) -> pd.DataFrame:
         """The power, followed by any quantiles at the knots."""
         predictors = self.builder.build(table, timing)
-        point_kw = self.blend.predict(predictors)
-        columns = [point_kw[:, None]]
+        point_kw, at_knots = self.blend.predict(predictors), None
         if self.quantiles and len(predictors):
-            columns.append(self.quantiles.calibrate(self.quantiles.by_method(predictors, point_kw), predictors))
-        return predictors.on_all_rows(np.hstack(columns), range(1 + len(KNOTS) if self.quantiles else 1))
+            at_knots = self.quantiles.calibrate(self.quantiles.by_method(predictors, point_kw), predictors)
+        predicted = self.adjustments.apply(predictors, point_kw, at_knots)
+        return predictors.on_all_rows(predicted, range(1 + len(KNOTS) if self.quantiles else 1))
 
     def _warn(
         self, rows: WeatherRows, files: Sequence[Source], power_kw: np.ndarray, strict: bool, more: Sequence[str] = ()

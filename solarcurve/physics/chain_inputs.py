@@ -76,6 +76,7 @@ class ChainInputs:
     seconds: Array  # of all rows
     rows: Array  # the positions of the sunlit rows among all
     context: Context = "full"
+    flat_share: float = 0.0
 
     def column(self, name: str, default: Array | float = np.nan) -> Array:
         """A weather column, with `default` in its gaps or in its place."""

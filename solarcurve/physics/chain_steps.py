@@ -59,8 +59,8 @@ class DcResult(NamedTuple):
 def chain_inputs(system: System, weather: Mapping[str, Array], duration: pd.Timedelta, sky: Sky) -> ChainInputs:
     lit = np.flatnonzero(sky.sun.up)
     clear = Irradiance(sky.ghi_clear.take(lit), sky.dni_clear.take(lit), sky.dhi_clear.take(lit))
-    sun = sky.daylight_sun.risen
-    return ChainInputs(system.site, system.plant, sun, clear, duration, weather, sky.sun.seconds, lit, system.context)
+    sun, settings = sky.daylight_sun.risen, (system.context, system.flat_share)
+    return ChainInputs(system.site, system.plant, sun, clear, duration, weather, sky.sun.seconds, lit, *settings)
 
 
 def horizontal_irradiance(inputs: ChainInputs, models: Models) -> Irradiance:
@@ -95,6 +95,9 @@ def plane_of_array(
     arrays = []
     for plane in planes:
         poa = transpose(inputs, models, irradiance, plane)
+        if share := inputs.flat_share:
+            direct, sky, ground = ((1 - share) * part for part in poa)
+            poa = Poa(direct, sky + share * irradiance.ghi, ground)
         arrays.append(ArrayIrradiance(plane, irradiance, poa, poa.total))
     if measured is not None:
         poa, modelled = arrays[0].poa, arrays[0].poa_global

@@ -18,6 +18,8 @@ from solarcurve.physics.angles import DEGREES, RADIANS, Array, arccosd, cosd, si
 from solarcurve.physics.site import Site
 
 DAYTIME_ZENITH = 85.0  # errors are scored on rows whose sun stands higher than this
+TILT_OF_EARTH = 23.44
+YEAR_DAYS = 365.2422
 _PARALLAX = 8.794 / 3600 * RADIANS
 _FLATTENING = 1 / 298.257
 _LOWEST_REFRACTED = -0.83337  # degrees of true elevation; SPA applies no refraction below it
@@ -191,3 +193,8 @@ def _hourly_block(number: int) -> Array:
     neighbours = np.lib.stride_tricks.sliding_window_view(daily, 4, axis=1)
     weights = np.vander(np.arange(24) / 24, 4) @ np.linalg.inv(np.vander([-1.0, 0, 1, 2]))
     return np.einsum("qdk,hk->qdh", neighbours, weights).reshape(2, -1)
+
+
+def declination(days: Array) -> Array:
+    """The sun's declination [°] on days counted from 1970, to within about a degree."""
+    return TILT_OF_EARTH * np.sin(2 * np.pi * (days - 79.5) / YEAR_DAYS)

@@ -48,7 +48,9 @@ class System(Settings):
     site: Site
     plant: Plant = Field(default_factory=Plant)
     chain: Chain = Field(default_factory=Chain)
-    context: Context = "full"  # set by training; not a key of the plant file
+    # Set by training; not keys of the plant file.
+    context: Context = "full"
+    flat_share: float = Field(0.0, ge=0, le=1)  # of the horizontal irradiance that is used without transposition
 
     def with_plant(self, **changes: Any) -> "System":
         return self.replace(plant=self.plant.replace(**changes))

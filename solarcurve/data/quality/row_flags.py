@@ -8,6 +8,7 @@ import pandas as pd
 from solarcurve.data.quality.expectation import Expectation, daily_ratio, expect_power
 from solarcurve.data.quality.observations import IRRADIANCES, Observations
 from solarcurve.data.quality.row_groups import Runs, either_side, median, quantile
+from solarcurve.data.quality.snow import partly_covered, snow_possible, wintry_days
 
 FLAGS = ("missing", "out_of_range", "stale", "outage", "snow", "curtailed", "clipped")
 _HIGHEST_DNI = 1420.0
@@ -16,8 +17,6 @@ _DEEP_NIGHT = np.cos(np.radians(100))
 _SPIKE = 1.6
 _FROZEN_HOURS = 2.0
 _FROZEN_ENERGY = 0.15  # hours at the peak; less may be one step of a counter, spread over the time that it took
-_FREEZING = 1.0  # °C; air a little above zero still lets snow lie
-_THAW = 6.0
 _BANDS = (0.005, 0.02, 0.04)  # how closely a ceiling may be held, as a share of it
 _BELOW = 0.08  # the band under a ceiling that it is compared with
 _HOLD_HOURS = 1.5
@@ -56,8 +55,9 @@ def _power_flags(seen: Observations, sound: np.ndarray) -> dict[str, np.ndarray]
     clipped = (clipped | held) & seen.sun_up
     curtailed = (curtailed | at_setpoint(seen, fine & ~off, usual)) & ~clipped
     frozen &= ~(clipped | curtailed)
-    lost = off | short_days(seen, sound & ~(off | clipped | curtailed | frozen), usual)
-    snow = lost & snow_possible(seen, off)
+    free = sound & ~(off | clipped | curtailed | frozen)
+    lost = off | short_days(seen, free, usual)
+    snow = lost & snow_possible(seen, off) | partly_covered(seen, free, usual)
     # Beside a sensor that otherwise tracks the plant closely, power without light means that the sensor dropped out.
     if usual.is_precise and seen.driver:
         producing = seen["power_kw"] > 0.15 * seen.peak_kw + seen.resolution_kw
@@ -156,27 +156,12 @@ def short_days(seen: Observations, trusted: np.ndarray, usual: Expectation) -> n
 
     The bar is six times the plant's own day-to-day scatter, so an error of a forecast does not reach it.
     """
-    floor = np.where(_freezing_days(seen), 0.12, 0.02)
+    floor = np.where(wintry_days(seen), 0.12, 0.02)
     bar = np.clip(1 - 6 * usual.day_scatter, floor, 0.7) if seen.driver else 0.0
     short = daily_ratio(seen, seen["power_kw"], usual.power_kw, trusted) < bar
     if seen.resolution_kw:
         short &= seen.days.sum(usual.power_kw - seen["power_kw"], trusted) > 3 * seen.resolution_kw
     return trusted & seen.sun_up & seen.days.spread(short)
-
-
-def snow_possible(seen: Observations, off: np.ndarray) -> np.ndarray:
-    """Rows of days cold enough for snow to lie, except where output stopped straight from a high level."""
-    runs = Runs.of(off)
-    tripped = off & runs.spread(seen["power_kw"][np.maximum(runs.first - 1, 0)] > 0.25 * seen.peak_kw)
-    return ~tripped & seen.days.spread(_freezing_days(seen))
-
-
-def _freezing_days(seen: Observations) -> np.ndarray:
-    name = next((name for name in ("temp_air", "temp_module") if name in seen), None)
-    if name is None:
-        return np.zeros(len(seen.days.first), dtype=bool)
-    coldest, warmest = seen.days.min(seen[name]), seen.days.max(seen[name])
-    return (coldest <= _FREEZING) & (coldest + warmest <= 2 * _THAW)
 
 
 def at_inverter_limit(seen: Observations, trusted: np.ndarray, frozen: np.ndarray) -> np.ndarray:

@@ -39,7 +39,8 @@ def choose_builder(
     if not settings.search_chains:
         return builder, training
     weather, duration = builder.chain_input(checked.weather), checked.timing.duration
-    found = search_chains(training.builder.system, weather, checked.power_kw, duration, checked.sky)
+    calibrated = training.builder.system.replace(chain=builder.system.chain)
+    found = search_chains(calibrated, weather, checked.power_kw, duration, checked.sky)
     builder = replace(builder, system=builder.system.replace(chain=found.best.chain))
     return builder, build_training_set(checked, builder)
 

@@ -13,6 +13,7 @@ from solarcurve.errors import InputError, option, suggest
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.predictors import Predictors
 from solarcurve.features.training_set import TrainingSet, build_training_set, check_data
+from solarcurve.models.adjustments import Adjustments
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.fitting.candidates import BASELINES, BLEND, Candidate, available_trainers
 from solarcurve.models.fitting.choices import choose_builder, choose_template, rank_predictors
@@ -41,6 +42,7 @@ class LaterDays:
 
     predictors: Predictors
     candidates: pd.DataFrame
+    unadjusted: pd.DataFrame  # the same for a clean plant in a known season
     quantiles: pd.DataFrame | None  # of the pick
     by_method: OutOfFold
 
@@ -62,15 +64,18 @@ class FittedCurve:
         """Every candidate and quantile method on the rows of `dataset`, from one pass through the physics."""
         predictors, selection = self.curve.builder.build(dataset.table, dataset.timing), self.selection
         columns = run_each(lambda name: selection.blend_of(name).predict(predictors), selection.components, threads)
-        candidates = predictors.on_all_rows(np.column_stack(columns), selection.components)
-        candidates[BLEND] = selection.mix(candidates, BLEND)
+        unadjusted = pd.DataFrame(np.column_stack(columns), predictors.starts, list(selection.components))
+        unadjusted[BLEND] = selection.mix(unadjusted, BLEND)
+        adjust = self.curve.adjustments.apply
+        columns = [it if name in BASELINES else adjust(predictors, it.to_numpy()) for name, it in unadjusted.items()]
+        candidates = predictors.on_all_rows(np.column_stack(columns), unadjusted.columns)
         if (model := self.curve.quantiles) is None or not len(predictors):
-            return LaterDays(predictors, candidates, None, {})
-        by_method = model.by_method(predictors, candidates[selection.pick].to_numpy()[predictors.rows])
-        at_levels = model.at_levels(model.calibrate(by_method, predictors))
+            return LaterDays(predictors, candidates, unadjusted, None, {})
+        by_method = model.by_method(predictors, point_kw := unadjusted[selection.pick].to_numpy())
+        at_levels = model.at_levels(adjust(predictors, point_kw, model.calibrate(by_method, predictors))[:, 1:])
         quantiles = predictors.on_all_rows(at_levels, [quantile_name(level) for level in model.levels])
         tables = {name: pd.DataFrame(at_knots, predictors.starts) for name, at_knots in by_method.items()}
-        return LaterDays(predictors, candidates, quantiles, tables)
+        return LaterDays(predictors, candidates, unadjusted, quantiles, tables)
 
 
 def check_settings(settings: TrainSettings) -> tuple[list[str], list[str]]:
@@ -104,11 +109,12 @@ def fit_curve(
         training = build_training_set(checked, builder)
 
     selection, quantiles = select_model(training, trainers, template, settings, threads), None
+    adjustments = _fit_adjustments(dataset, training, selection)
     if methods:
         _log.info("Fitting and calibrating %d quantiles", len(settings.quantiles))
-        rows = _calibration_set(training, selection, settings)
+        rows = _calibration_set(training, selection, adjustments, settings)
         quantiles = select_quantiles(settings.quantiles, rows, validate_methods(methods, rows, threads), threads)
-    curve = _assemble(name, dataset, training, selection, quantiles)
+    curve = _assemble(name, dataset, training, selection, adjustments, quantiles)
     notes += [*checked.notes, *training.notes]
     return FittedCurve(curve, settings, builder, training, selection, quantiles, checked.quality, tuple(notes))
 
@@ -128,21 +134,32 @@ def refit_curve(earlier: FittedCurve, dataset: Dataset, later: LaterDays, thread
     change = training.rescaled_by / earlier.training.rescaled_by
     change = change if abs(change - 1) > _NEW_STEP else 1.0
 
-    out_of_fold = change * pd.concat([earlier.selection.out_of_fold, later.candidates])
+    out_of_fold = change * pd.concat([earlier.selection.out_of_fold, later.unadjusted])
     selection, quantiles = refit_pick(earlier.selection, training, out_of_fold, threads), None
+    adjustments = _fit_adjustments(dataset, training, selection)
     if earlier.quantiles:
         by_method = {
             name: change * pd.concat([earlier.quantiles.out_of_fold[name], later.by_method.get(name)])
             for name in earlier.quantiles.model.weights
         }
-        rows = _calibration_set(training, selection, settings)
+        rows = _calibration_set(training, selection, adjustments, settings)
         quantiles = select_quantiles(settings.quantiles, rows, by_method, threads)
-    curve = _assemble(earlier.curve.name, dataset, training, selection, quantiles)
+    curve = _assemble(earlier.curve.name, dataset, training, selection, adjustments, quantiles)
     notes = tuple(dict.fromkeys((*earlier.notes, *checked.notes)))
     return FittedCurve(curve, settings, builder, training, selection, quantiles, checked.quality, notes)
 
 
-def _calibration_set(training: TrainingSet, selection: ModelSelection, settings: TrainSettings) -> CalibrationSet:
+def _fit_adjustments(dataset: Dataset, training: TrainingSet, selection: ModelSelection) -> Adjustments:
+    if selection.pick in BASELINES:  # those are wanted as their equations stand
+        return Adjustments()
+    return Adjustments.fit(training, selection.blend_of(selection.pick), pd.Timedelta(hours=1) / dataset.timing.step)
+
+
+def _calibration_set(
+    training: TrainingSet, selection: ModelSelection, adjustments: Adjustments, settings: TrainSettings
+) -> CalibrationSet:
+    if adjustments.snow:  # which widens the bands by itself
+        training = training.select(~training.is_snowy)
     half_life_days = max(candidate.half_life_days for candidate in selection.candidates.values())
     out_of_fold_kw = selection.mix(selection.out_of_fold, selection.pick)
     return CalibrationSet.of(
@@ -151,10 +168,16 @@ def _calibration_set(training: TrainingSet, selection: ModelSelection, settings:
 
 
 def _assemble(
-    name: str, dataset: Dataset, training: TrainingSet, selection: ModelSelection, quantiles: QuantileSelection | None
+    name: str,
+    dataset: Dataset,
+    training: TrainingSet,
+    selection: ModelSelection,
+    adjustments: Adjustments,
+    quantiles: QuantileSelection | None,
 ) -> PowerCurve:
     builder, starts = training.builder, dataset.table.index
     needed = {METHODS[method].ensemble for method in quantiles.model.weights} if quantiles else set()
+    ensembles = {name: chains for name, chains in builder.ensembles.items() if name in needed}
     record = {
         "pick": selection.pick,
         "objective": selection.objective,
@@ -168,11 +191,12 @@ def _assemble(
     weather = WeatherRows(dataset.table.set_axis(dataset.timing.stamps(starts)), dataset.timing)
     return PowerCurve(
         name=name,
-        builder=replace(builder, ensembles={key: it for key, it in builder.ensembles.items() if key in needed}),
+        builder=replace(builder, ensembles=ensembles, reads_snow=adjustments.snow is not None),
         timing=dataset.weather_timing,
         sources=dataset.weather_sources,
         blend=selection.blend_of(selection.pick),
         quantiles=quantiles.model if quantiles else None,
         record=record,
         training_weather=TrainingWeather.of(builder.system.site, weather, builder.inputs, builder.ghi_is_tilted),
+        adjustments=adjustments,
     )

@@ -21,6 +21,14 @@ def at_levels(at_knots: np.ndarray, levels: ArrayLike) -> np.ndarray:
     return np.maximum.accumulate(quantiles, axis=1)  # rounding must not make two levels cross
 
 
+def at_own_levels(at_knots: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Quantiles at levels that differ by row. They stay within the outer knots."""
+    position = np.interp(levels, KNOTS, np.arange(len(KNOTS)))
+    below = position.astype(int).clip(max=len(KNOTS) - 2)
+    low, high = (np.take_along_axis(at_knots, side, axis=1) for side in (below, below + 1))
+    return low + (position - below) * (high - low)
+
+
 def bounded(quantiles: np.ndarray, ceiling_kw: float) -> np.ndarray:
     """In order and within the plant's range. Sorting never worsens the fit (Chernozhukov et al. 2010)."""
     return np.sort(quantiles, axis=1).clip(0, ceiling_kw)

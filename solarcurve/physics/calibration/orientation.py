@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
+from solarcurve import tuned
 from solarcurve.physics.angles import DEGREES, Array, cosd, sind
 from solarcurve.physics.calibration.sample import Sample
 from solarcurve.physics.chain import without_sensors
 from solarcurve.physics.chain_inputs import ChainInputs, Irradiance
 from solarcurve.physics.mounting import usual_orientation
+from solarcurve.physics.sun import TILT_OF_EARTH, declination
 
 _MOST_DAYS, _FEWEST_DAYS = 36, 2
 _ROWS_PER_DAY = 48
@@ -45,6 +47,26 @@ def fit_orientation(candidates: list["ClearDays"], free: tuple[str, ...], may_tr
         if tracker.misfit < _TRACKER_MARGIN * fixed.misfit:
             return tracker
     return fixed
+
+
+def toward_usual(found: Orientation, sample: Sample) -> dict[str, Any]:
+    """The keys, with a fitted lean toward the equator shrunk by what the history cannot tell.
+
+    A few clear days show a lean to the east or west well. That to the equator takes seasons, or an exact fit.
+    """
+    if "surface_tilt" not in found.keys:
+        return found.keys
+    site, azimuth = sample.inputs.site, found.keys.get("surface_azimuth", sample.inputs.plant.surface_azimuth)
+    tilt, usual_tilt = found.keys["surface_tilt"], usual_orientation(site)["surface_tilt"]
+    unseen = 1 - np.ptp(declination(sample.inputs.days)) / (2 * TILT_OF_EARTH)
+    doubt = min(found.misfit / tuned.ROUGH_MISFIT, 1) * unseen**2
+    trust = 1 / (1 + doubt)  # a brief, rough fit is as far off as tilts are from the usual one
+    if "surface_azimuth" not in found.keys:
+        return {"surface_tilt": round(float(trust * tilt + (1 - trust) * usual_tilt), 1)}
+    east, north = _to_point(tilt, azimuth)
+    usual_north = cosd(site.equator_azimuth) * np.sqrt(max(usual_tilt**2 - east**2, 0))
+    keys = _to_angles(np.array([east, trust * north + (1 - trust) * usual_north]))
+    return {key: round(value, 1) for key, value in keys.items()}
 
 
 @dataclass(frozen=True)

@@ -40,8 +40,20 @@ class Sample:
         inputs = replace(inputs, sun=inputs.sun.select(rows), clear=clear, rows=inputs.rows[rows])
         return type(self)(inputs, self.models, irradiance, self.power_kw[rows])
 
+    def thinned(self, most_rows: int) -> Self:
+        """Rows with both power and irradiance, drawn at random from all days."""
+        rows = np.flatnonzero(np.isfinite(self.power_kw + self.irradiance.ghi))
+        return self.select(np.sort(np.random.default_rng(0).permutation(rows)[:most_rows]))
+
+    def with_inputs(self, **changes: Any) -> Self:
+        return replace(self, inputs=replace(self.inputs, **changes))
+
     def with_plant(self, **changes: Any) -> Self:
-        return replace(self, inputs=replace(self.inputs, plant=self.inputs.plant.replace(**changes)))
+        return self.with_inputs(plant=self.inputs.plant.replace(**changes))
+
+    def scaled(self, modelled_kw: Array) -> Array:
+        """With the energy that was measured. Every row must have power."""
+        return modelled_kw * self.power_kw.sum() / max(modelled_kw.sum(), 1e-12)
 
     def run(self) -> ChainResult:
         return run_steps(self.inputs, self.models, self.irradiance)

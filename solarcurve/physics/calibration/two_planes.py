@@ -31,6 +31,11 @@ class TwoPlanes(NamedTuple):
     def azimuths(self) -> tuple[float, float]:
         return self.surface_azimuth % 360, (self.surface_azimuth + 180) % 360
 
+    def reported(self) -> dict[str, float]:
+        first, second = self.azimuths
+        keys = {"surface_tilt": self.surface_tilt, "surface_azimuth": first}
+        return keys | {"second_azimuth": second, "second_share": round(1 - self.share, 2)}
+
     def plant_keys(self, dc_capacity_kw: float) -> dict[str, Any]:
         arrays = tuple(
             Subarray(dc_capacity_kw=share * dc_capacity_kw, surface_tilt=self.surface_tilt, surface_azimuth=azimuth)
