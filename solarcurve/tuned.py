@@ -22,6 +22,13 @@ DAYS_THAT_ERR_TOGETHER = 1.5  # so many days count as one piece of evidence for 
 CHAIN_ERROR = 0.03  # of the mean power: the error in a day's shape that no number of days averages out
 ROUGH_MISFIT = 0.2  # of an orientation on clear days; a closer fit is trusted more
 
+SEASON_DAYS = 70.0  # this far in the calendar from any day of training, a season is mostly unknown
+USUAL_OUTPUT_FACTOR = 1.05  # of a plant on its declared capacity,
+OUTPUT_FACTOR_SPREAD = 0.2  # and the standard deviation of its logarithm
+WRONG_NAMEPLATE = 0.3  # the weight of a plant's own distance from that, in the variance; it makes the tails heavy
+SEASONAL_SHARE = 0.7  # of the chain's relative scatter, by which the level of one season may be off
+UNSEEN_SPREAD = 0.3  # of that scatter, which the bands add in an unknown season
+
 QUANTILE_SHRINKAGE = 0.3  # the pull of the quantile methods' weights toward equal ones
 POOLED_DAYS = 20.0  # a sky class seen on this many days counts as much in calibration as all classes together
 USUAL_DAY_CORRELATION = 0.5  # of two rows' errors on one day,
@@ -36,6 +43,7 @@ ALL_SEASONS_DAYS = 270  # with fewer days, a season and a change in the plant lo
 CLEAR_POWER_FLOOR = 0.05  # of capacity; keeps k_PV finite at sunrise
 SKY_CLASSES = {"overcast": 0.0, "partly cloudy": 0.4, "clear": 0.85}  # the clear-sky index at which each starts
 DIMMEST_LIGHT = 0.03  # a clear-sky index below that of an overcast day; in less light, learners give way to the chain
+LEAST_DRIFT = 0.015  # of a day's energy: the lasting error that dirt and sensors bring, whatever the history shows
 HELD_OUT_SHARE = 0.2  # of the days, unless test_from is set
 FOLD_STARTS = (0.4, 0.6, 0.8)  # shares of the training days, from which each forward fold predicts
 HIGHEST_OUTPUT = 1.25  # of the DC capacity; bounds the power where no AC limit is known

@@ -21,6 +21,9 @@ def predict(
     strict: Annotated[
         bool, typer.Option("--strict", help="Write nothing if the weather looks wrong, or has gaps in daylight.")
     ] = False,
+    no_snow: Annotated[
+        bool, typer.Option("--no-snow", help="Give the power of modules that are always clear.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Turn weather into power with a saved or registered curve."""
@@ -29,7 +32,7 @@ def predict(
     if out.exists() and any(path.exists() and out.samefile(path) for path in weather):
         raise InputError(f"--out would overwrite the weather file {out}. Choose another name.")
     with collect_warnings() as warnings:
-        predicted = predict_files(model, weather, daily, strict)
+        predicted = predict_files(model, weather, daily, strict, snow=not no_snow)
     write_csv(out, predicted)
     if as_json:
         empty = int(predicted.isna().any(axis=1).sum())

@@ -19,6 +19,7 @@ from solarcurve.features.predictors import Predictors
 from solarcurve.features.snow_signs import SnowSigns
 from solarcurve.physics.chain import WEATHER_COLUMNS, Sky, clear_power, observe_sky, run_chain
 from solarcurve.physics.sky import CLEAR_COLUMNS
+from solarcurve.physics.stages.catalog import STAGES
 from solarcurve.physics.sun import days_at
 from solarcurve.physics.system import System
 
@@ -61,6 +62,12 @@ class FeatureBuilder:
     @property
     def chain_columns(self) -> list[str]:
         return list(self.chain_input(pd.DataFrame(columns=list(self.inputs))))
+
+    @property
+    def models_with_memory(self) -> dict[str, str]:
+        """By stage, those of the chain's models that depend on earlier days."""
+        models = self.system.model_names(self.inputs)
+        return {stage: name for stage, name in models.items() if STAGES[stage].models[name].remembers}
 
     def with_ensembles(self, names: Collection[str], seed: int) -> Self:
         drawn = {name: draw_chains(name, self.system, self.chain_columns, seed) for name in sorted(names)}

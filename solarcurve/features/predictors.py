@@ -47,6 +47,11 @@ class Predictors:
         ensembles = {name: members[rows] for name, members in self.ensembles.items()}
         return replace(self, **arrays, ensembles=ensembles, snow=self.snow and self.snow.select(rows))
 
+    def from_row(self, first: int) -> Self:
+        """As if the table had begun with that row."""
+        later = self.select(self.rows >= first) if first else self
+        return replace(later, rows=later.rows - first, is_dark=self.is_dark.iloc[first:])
+
     def keep(self, names: Collection[str]) -> Self:
         """Only these predictors, in their present order."""
         kept = [position for position, name in enumerate(self.names) if name in names]

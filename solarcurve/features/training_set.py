@@ -41,6 +41,7 @@ class CheckedData:
     power_kw: np.ndarray  # NaN on the rows not to learn from
     lossy_kw: np.ndarray  # of the rows in outages, snow and curtailment, whose readings are true; NaN on the others
     rescaled_by: float  # the factor on the first day's power, for the steps in capacity since
+    changed_on: int  # the solar day of the last such step, or else the first day
     spans_seasons: bool
     notes: tuple[str, ...]
 
@@ -80,6 +81,7 @@ def check_data(dataset: Dataset, system: System) -> CheckedData:
         power_kw=np.where(np.isnan(power_kw), np.nan, present_kw),
         lossy_kw=np.where(is_lossy, present_kw, np.nan),
         rescaled_by=float(level[0]),
+        changed_on=int(days_at(sky.sun.seconds[level == level[-1]][:1], system.site.longitude)[0]),
         spans_seasons=days >= tuned.ALL_SEASONS_DAYS,
         notes=(*quality.notes, *notes),
     )
@@ -136,6 +138,7 @@ class TrainingSet:
     ceiling_kw: float
     spans_seasons: bool
     rescaled_by: float  # see CheckedData
+    changed_on: int
     fitted: dict[str, float | str]  # by the calibration, as keys of [plant]
     notes: tuple[str, ...]  # of the calibration
 
@@ -194,6 +197,7 @@ def build_training_set(checked: CheckedData, builder: FeatureBuilder) -> Trainin
         ceiling_kw=float(plant.total_ac_kw or max(tuned.HIGHEST_OUTPUT * (plant.total_dc_kw or 0), highest_kw)),
         spans_seasons=checked.spans_seasons,
         rescaled_by=checked.rescaled_by,
+        changed_on=checked.changed_on,
         fitted=calibration.fitted,
         notes=calibration.notes,
     ).thinned(_MOST_ROWS)

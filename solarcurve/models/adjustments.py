@@ -4,41 +4,67 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from solarcurve.features.predictors import Predictors
 from solarcurve.features.training_set import TrainingSet
 from solarcurve.models.components import Blend
+from solarcurve.models.quantiles.knots import KNOT_COLUMNS, bounded, variance
+from solarcurve.models.seasons import Seasons
 from solarcurve.models.snow_loss import SnowLoss
 from solarcurve.models.storage import State
 
 
 @dataclass(frozen=True)
 class Adjustments:
+    seasons: Seasons | None = None
     snow: SnowLoss | None = None
 
     @classmethod
-    def fit(cls, training: TrainingSet, blend: Blend, rows_an_hour: float) -> Self:
-        return cls(_fit_snow(training, blend, rows_an_hour))
+    def fit(cls, training: TrainingSet, blend: Blend, step: pd.Timedelta, is_baseline: bool) -> Self:
+        """A baseline's power stays as its equation gives it."""
+        snow = None if is_baseline else _fit_snow(training, blend, step)
+        return cls(Seasons.fit(training, may_shift=not is_baseline), snow)
 
-    def apply(self, predictors: Predictors, power_kw: np.ndarray, at_knots: np.ndarray | None = None) -> np.ndarray:
-        """The power [kW] as a column, followed by any quantiles at the knots."""
-        if self.snow and predictors.snow:
-            lost = self.snow.share_lost(predictors.snow)
-            at_knots = None if at_knots is None else self.snow.mix_in(at_knots, power_kw, lost)
-            power_kw = power_kw * (1 - lost)
-        return power_kw[:, None] if at_knots is None else np.column_stack([power_kw, at_knots])
+    def apply(
+        self, predictors: Predictors, point_kw: np.ndarray, ceiling_kw: float | None, at_knots: np.ndarray | None = None
+    ) -> pd.DataFrame:
+        """A table of all rows, by interval start.
+
+        It has `power_kw`, `snow_free_kw`, `clear_kw`, any quantiles in KNOT_COLUMNS, the share of their variance that
+        is `lasting` through the day, and 1 in `lacks_days_before` where snow was predicted without those.
+        """
+        seasons, signs, unadjusted = self.seasons, self.snow and predictors.snow, at_knots
+        if seasons and at_knots is not None:
+            at_knots = seasons.widen(at_knots, point_kw, predictors.power_clear_kw, predictors.day)
+            at_knots = predictors.fade_to_physics(bounded(at_knots, ceiling_kw))
+        snow_free_kw = (point_kw * seasons.level(predictors.day)).clip(0, ceiling_kw) if seasons else point_kw
+        lost = self.snow.share_lost(signs) if self.snow and signs else np.zeros(len(predictors))
+        columns = {
+            "power_kw": snow_free_kw * (1 - lost),
+            "snow_free_kw": snow_free_kw,
+            "clear_kw": predictors.power_clear_kw,
+            "lacks_days_before": signs.is_wintry & ~signs.knows_earlier if signs else np.zeros(len(predictors)),
+        }
+        if at_knots is not None and unadjusted is not None:
+            at_knots = self.snow.mix_in(at_knots, snow_free_kw, lost) if self.snow else at_knots
+            columns["lasting"] = (1 - (variance(unadjusted) + 1e-12) / (variance(at_knots) + 1e-12)).clip(0)
+            columns |= dict(zip(KNOT_COLUMNS, at_knots.T, strict=True))
+        return predictors.on_all_rows(np.column_stack(list(columns.values())), columns)
 
     def to_state(self) -> State:
-        return {name: part and vars(part) for name, part in vars(self).items()}
+        return {name: vars(part) for name, part in vars(self).items() if part}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        return cls(SnowLoss(**state["snow"]) if state.get("snow") else None)
+        seasons, snow = state.get("seasons"), state.get("snow")
+        return cls(Seasons(**seasons) if seasons else None, SnowLoss(**snow) if snow else None)
 
 
-def _fit_snow(training: TrainingSet, blend: Blend, rows_an_hour: float) -> SnowLoss | None:
+def _fit_snow(training: TrainingSet, blend: Blend, step: pd.Timedelta) -> SnowLoss | None:
     if training.measured.snow is None:
         return None
     rows = (training.is_clean | training.is_snowy) & training.measured.snow.is_wintry
     clean_kw, signs = blend.predict(training.measured.select(rows)), training.measured.snow.select(rows)
+    rows_an_hour = pd.Timedelta(hours=1) / step
     return SnowLoss.fit(signs, clean_kw, training.measured_kw[rows], training.is_snowy[rows], rows_an_hour)

@@ -1,6 +1,6 @@
 """The whole path from weather to kW. Training, `predict` and the MLflow model all run this one object."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import timedelta
 from os import PathLike
@@ -17,16 +17,15 @@ from solarcurve.data.screening.weather_checks import TrainingWeather, check_weat
 from solarcurve.data.source import Source
 from solarcurve.data.timeline.timing import Timing
 from solarcurve.features.builder import FeatureBuilder
-from solarcurve.features.ensembles import ENSEMBLES, member_columns
 from solarcurve.features.gaps import GapFiller
 from solarcurve.models.adjustments import Adjustments
+from solarcurve.models.caveats import UNCALIBRATED, describe_gaps, describe_limits
 from solarcurve.models.components import Blend, ChainComponent
 from solarcurve.models.daily_energy import plant_zone, sum_days
-from solarcurve.models.quantiles.knots import KNOTS
+from solarcurve.models.quantiles.knots import KNOT_COLUMNS, KNOTS
 from solarcurve.models.quantiles.quantile_model import QuantileModel
 from solarcurve.models.scoring.metrics import quantile_name
 from solarcurve.models.storage import State, write_model
-from solarcurve.physics.stages.catalog import STAGES
 from solarcurve.physics.system import System
 from solarcurve.version import __version__
 
@@ -61,13 +60,23 @@ class PowerCurve:
 
     @classmethod
     def from_physics(
-        cls, name: str, system: System, inputs: Sequence[str], timing: Timing, sources: Sequence[Source]
+        cls,
+        name: str,
+        system: System,
+        inputs: Sequence[str],
+        timing: Timing,
+        sources: Sequence[Source],
+        levels: tuple[float, ...] = (),
     ) -> Self:
-        """The model chain alone, for a plant without history."""
+        """The model chain alone, for a plant without history. Quantiles come from the chain ensemble."""
         builder = FeatureBuilder(system, tuple(inputs), context="none", names=())
-        blend = Blend((ChainComponent(),), (1.0,), system.plant.total_ac_kw)
-        record = {"pick": "physics", "trained_from": None, "trained_until": None, "version": __version__}
-        return cls(name, builder, timing, tuple(sources), blend, record=record)
+        blend, quantiles = Blend((ChainComponent(),), (1.0,), system.plant.total_ac_kw), None
+        record: State = {"pick": "physics", "trained_from": None, "trained_until": None, "version": __version__}
+        if levels:
+            ceiling_kw = blend.ceiling_kw or 2 * (system.plant.total_dc_kw or 0) * system.plant.output_factor
+            builder, quantiles = builder.with_ensembles(["chains"], 0), QuantileModel.from_chains(levels, ceiling_kw)
+            record["quantiles"] = "uncalibrated"
+        return cls(name, builder, timing, tuple(sources), blend, quantiles, record)
 
     def __repr__(self) -> str:
         return f"PowerCurve({self.name!r}, pick={self.record.get('pick')!r}, inputs={self.inputs})"
@@ -84,11 +93,11 @@ class PowerCurve:
     def levels(self) -> tuple[float, ...]:
         return self.quantiles.levels if self.quantiles else ()
 
-    @property
-    def models_with_memory(self) -> dict[str, str]:
-        """By stage, those of the chain's models that depend on earlier days."""
-        models = self.system.model_names(self.inputs)
-        return {stage: name for stage, name in models.items() if STAGES[stage].models[name].remembers}
+    def without_snow(self) -> Self:
+        """The same curve for modules that are always clear, against which the loss to snow can be measured."""
+        builder = replace(self.builder, system=self.system.with_models(snow="none"), reads_snow=False)
+        record = {key: value for key, value in self.record.items() if key != "knows_snow"}
+        return replace(self, builder=builder, adjustments=replace(self.adjustments, snow=None), record=record)
 
     def predict(
         self,
@@ -209,21 +218,23 @@ class PowerCurve:
 
     def predict_weather(self, rows: WeatherRows, strict: bool = False, files: Sequence[Source] = ()) -> pd.DataFrame:
         """Power on the rows' own stamps, once they are checked. `files` say how they were read, if from files."""
-        predicted = rows.map_steps(self.predict_table).set_axis(rows.table.index)
-        self._warn(rows, files, predicted["power_kw"].to_numpy(), strict)
-        return predicted
+        predicted = rows.map_steps(self.predict_in_full)
+        self._warn(rows, files, predicted, strict)
+        return self.at_levels(predicted).set_axis(rows.table.index)
 
     def predict_days(self, rows: WeatherRows, strict: bool = False, files: Sequence[Source] = ()) -> pd.DataFrame:
-        predicted = rows.map_steps(self._predict_at_knots)
+        predicted = rows.map_steps(self.predict_in_full)
         energy, doubts = self._sum_days(rows, predicted), []
         if partial := energy["energy_kwh"].isna().sum():
             doubts.append(f"{partial} of {len(energy)} days lack irradiance for part of the daylight; they are empty.")
-        self._warn(rows, files, predicted[0].to_numpy(), strict, doubts)
+        self._warn(rows, files, predicted, strict, doubts)
         return energy
 
     def predict_rows_and_days(self, rows: WeatherRows, strict: bool = False) -> tuple[pd.DataFrame, pd.DataFrame]:
         """Power and daily energy, with each warning given once."""
-        return self.predict_weather(rows, strict), self._sum_days(rows, rows.map_steps(self._predict_at_knots))
+        predicted = rows.map_steps(self.predict_in_full)
+        self._warn(rows, (), predicted, strict)
+        return self.at_levels(predicted).set_axis(rows.table.index), self._sum_days(rows, predicted)
 
     def check_weather(self, rows: WeatherRows, files: Sequence[Source] = ()) -> list[str]:
         """A sentence on each fault of the weather's clock, units and range."""
@@ -232,56 +243,46 @@ class PowerCurve:
 
     def predict_table(self, table: pd.DataFrame, timing: Timing) -> pd.DataFrame:
         """Power for a table that is indexed by interval start."""
-        predicted = self._predict_at_knots(table, timing).to_numpy()
-        if self.quantiles:
-            predicted = np.hstack([predicted[:, :1], self.quantiles.at_levels(predicted[:, 1:])])
-        return pd.DataFrame(predicted, table.index, ["power_kw", *map(quantile_name, self.levels)])
+        return self.at_levels(self.predict_in_full(table, timing))
 
-    def _prepare(self, frame: pd.DataFrame, label: str | None, step: str | timedelta | None) -> WeatherRows:
-        return weather_from_frame(frame, label, step, self.timing, self.inputs, self.builder.extra, self.sources)
-
-    def _sum_days(self, rows: WeatherRows, at_knots: pd.DataFrame) -> pd.DataFrame:
-        zone = plant_zone(self.system.site, rows.table.index, [source.timezone for source in self.sources])
-        energy = sum_days(self.system.site, zone, rows, at_knots, self.quantiles)
-        return energy.set_axis(["energy_kwh", *map(quantile_name, self.levels)], axis=1)
-
-    def _predict_at_knots(self, table: pd.DataFrame, timing: Timing) -> pd.DataFrame:
-        """The power, followed by any quantiles at the knots."""
+    def predict_in_full(self, table: pd.DataFrame, timing: Timing) -> pd.DataFrame:
+        """The same with all columns of `Adjustments.apply`."""
         predictors = self.builder.build(table, timing)
         point_kw, at_knots = self.blend.predict(predictors), None
         if self.quantiles and len(predictors):
             at_knots = self.quantiles.calibrate(self.quantiles.by_method(predictors, point_kw), predictors)
-        predicted = self.adjustments.apply(predictors, point_kw, at_knots)
-        return predictors.on_all_rows(predicted, range(1 + len(KNOTS) if self.quantiles else 1))
+        elif self.quantiles:
+            at_knots = np.empty((0, len(KNOTS)))
+        return self.adjustments.apply(predictors, point_kw, self.blend.ceiling_kw, at_knots)
+
+    def at_levels(self, in_full: pd.DataFrame) -> pd.DataFrame:
+        """The columns that users get."""
+        columns = [in_full[["power_kw"]].to_numpy()]
+        if self.quantiles:
+            columns.append(self.quantiles.at_levels(in_full[KNOT_COLUMNS].to_numpy()))
+        return pd.DataFrame(np.hstack(columns), in_full.index, ["power_kw", *map(quantile_name, self.levels)])
+
+    def _prepare(self, frame: pd.DataFrame, label: str | None, step: str | timedelta | None) -> WeatherRows:
+        return weather_from_frame(frame, label, step, self.timing, self.inputs, self.builder.extra, self.sources)
+
+    def _sum_days(self, rows: WeatherRows, predicted: pd.DataFrame) -> pd.DataFrame:
+        zone = plant_zone(self.system.site, rows.table.index, [source.timezone for source in self.sources])
+        energy = sum_days(self.system.site, zone, rows, predicted, self.quantiles)
+        return energy.set_axis(["energy_kwh", *map(quantile_name, self.levels)], axis=1)
 
     def _warn(
-        self, rows: WeatherRows, files: Sequence[Source], power_kw: np.ndarray, strict: bool, more: Sequence[str] = ()
+        self,
+        rows: WeatherRows,
+        files: Sequence[Source],
+        predicted: pd.DataFrame,
+        strict: bool,
+        more: Sequence[str] = (),
     ) -> None:
-        doubts = [*self.check_weather(rows, files), *self._describe_gaps(rows.table, power_kw), *more]
-        warn_or_refuse(doubts, [*rows.notes, *self._describe_memory(rows.table)], strict)
-
-    def _describe_gaps(self, table: pd.DataFrame, power_kw: np.ndarray) -> Iterator[str]:
-        if unknown := int(np.isnan(power_kw).sum()):
-            yield f"{unknown} of {len(table)} rows are in daylight without irradiance; their power is empty."
-        producing = table[power_kw > 0]
-        for name in self.inputs:
-            if lacking := producing[name].isna().sum() if name in table else len(producing):
-                yield f"{lacking} of {len(table)} rows lack {name}, and were predicted without it."
-        if any(ENSEMBLES[name].varies_weather for name in self.builder.ensembles) and len(producing):
-            members = [column for columns in member_columns(table.columns).values() for column in columns]
-            if not members:
-                yield "The weather has no ensemble members, so the quantiles were predicted without them."
-            elif lacking := producing[members].isna().any(axis=1).sum():
-                yield f"{lacking} sunlit rows lack some ensemble members, so their quantiles may be too narrow."
-
-    def _describe_memory(self, table: pd.DataFrame) -> Iterator[str]:
-        if not len(table):
-            return
-        for stage, name in self.models_with_memory.items():
-            yield (
-                f'The {stage} model "{name}" builds up over days, and takes the modules as clean on '
-                f"{table.index.min():%Y-%m-%d}. If they were not, begin the weather on a day when they were."
-            )
+        doubts = [*self.check_weather(rows, files), *describe_gaps(self.builder, rows.table, predicted), *more]
+        notes = [*rows.notes, *describe_limits(self.builder, self.record, rows.table, predicted)]
+        if self.quantiles and not self.quantiles.is_calibrated:
+            notes.append(UNCALIBRATED)
+        warn_or_refuse(doubts, notes, strict)
 
 
 def _recall_weather(builder: FeatureBuilder) -> TrainingWeather:

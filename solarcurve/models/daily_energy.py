@@ -10,6 +10,7 @@ import pandas as pd
 from solarcurve.data.dataset import WeatherRows
 from solarcurve.data.timeline.zones import find_zone, nearest_zones
 from solarcurve.errors import InputError
+from solarcurve.models.quantiles.knots import KNOT_COLUMNS
 from solarcurve.models.quantiles.quantile_model import QuantileModel
 from solarcurve.physics.sun import DAY, locate_sun, middle_seconds
 from solarcurve.physics.system import Site
@@ -40,7 +41,7 @@ def sum_days(
 ) -> pd.DataFrame:
     """Energy [kWh] by date in `zone`, and its quantiles. A day with daylight left out is NaN, not a smaller sum.
 
-    `predicted` holds each row's power [kW] by interval start, followed by any quantiles at the knots.
+    `predicted` is a table from `Adjustments.apply`.
     """
     if predicted.index.has_duplicates:
         twice = rows.table.index[predicted.index.duplicated()][0]
@@ -50,13 +51,14 @@ def sum_days(
     order = np.argsort(predicted.index)
     starts = predicted.index[order]
     seconds = middle_seconds(starts, pd.Timedelta(0))
-    power_kw, hours, are_means = predicted.to_numpy()[order], rows.hours[order], bool(rows.timing.duration)
+    predicted, hours, are_means = predicted.iloc[order], rows.hours[order], bool(rows.timing.duration)
     ahead = (starts.tz_convert(zone).tz_localize(None) - starts.tz_localize(None)).total_seconds().to_numpy()
     day = ((seconds + ahead + are_means * 1800 * hours) // DAY).astype(np.int64)
     days, first_rows, of_row = np.unique(day, return_index=True, return_inverse=True)
-    energy = np.bincount(of_row, power_kw[:, 0] * hours)[:, None]
+    energy = np.bincount(of_row, predicted["power_kw"] * hours)[:, None]
     if quantiles:
-        energy = np.hstack([energy, quantiles.daily_energy(power_kw[:, 1:], hours, day)])
+        at_knots, lasting = predicted[KNOT_COLUMNS].to_numpy(), predicted["lasting"].to_numpy()
+        energy = np.hstack([energy, quantiles.daily_energy(at_knots, hours, day, lasting)])
     energy[_lack_daylight(site, days * DAY - ahead[first_rows], seconds, 3600 * hours, are_means)] = np.nan
     energy[np.isnan(energy[:, 0])] = np.nan
     is_sunlit = locate_sun(site, starts, rows.timing.duration).up

@@ -42,6 +42,7 @@ class Period:
     rows: pd.DataFrame
     predictions: pd.DataFrame
     quantiles: pd.DataFrame
+    snow_free_kw: np.ndarray
     capacity_kw: float
     findings: tuple[Finding, ...]
     notes: tuple[str, ...]
@@ -146,7 +147,7 @@ def _run_period(
 ) -> Period:
     plant_file, dataset = history.plant_file, history.dataset
     window = slice(start, history.rows_of(dates[-1], dates[-1]).stop)
-    so_far, ahead = dataset.select(slice(window.stop)), dataset.select(window)
+    so_far = dataset.select(slice(window.stop))
     try:
         fitted = fit_curve(dataset.select(slice(start)), plant_file.system, settings, plant_file.name, threads)
     except InputError as error:
@@ -161,7 +162,7 @@ def _run_period(
         persistence(power_kw, clear_kw, rows["day"].to_numpy()),
         climatology(power_kw, clear_kw, is_past & quality.usable),
     )
-    later = fitted.predict_later(ahead, threads)
+    later = fitted.predict_later(so_far, threads, start)
     predictions = later.candidates
     predictions.insert(0, PICK, predictions[fitted.selection.pick])
     for name, predicted in zip(_REFERENCES, references, strict=True):
@@ -177,6 +178,7 @@ def _run_period(
         rows=rows.iloc[window].copy(),
         predictions=predictions,
         quantiles=pd.DataFrame() if later.quantiles is None else later.quantiles,
+        snow_free_kw=later.in_full["snow_free_kw"].to_numpy(),
         capacity_kw=curve.system.plant.total_dc_kw or np.nan,
         findings=fitted.quality.findings,
         notes=fitted.notes,
@@ -209,6 +211,7 @@ def _join_periods(history: PlantData, periods: Sequence[Period], subject: str) -
         timing=history.dataset.timing,
         timezone=history.dataset.timezone,
         quantiles=quantiles if subject == PICK and not quantiles.empty else None,
+        snow_free_kw=np.concatenate([period.snow_free_kw for period in periods]) if subject == PICK else None,
     )
 
 

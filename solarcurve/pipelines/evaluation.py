@@ -105,9 +105,10 @@ def evaluate(
 
     _log.info("Checking the data and predicting")
     quality = assess(dataset, plant_file.system)
-    system, physics, reference = _run_physics(loaded, history, quality)
+    system, chain_weather, reference = _choose_physics(loaded, history, quality)
+    physics = run_chain(system, chain_weather, dataset.timing.duration)
     rows = build_rows(dataset, physics, quality, plant_file.site)
-    predicted = {name: model.predict(name, scored) for name, model in loaded.items()}
+    predicted = {name: model.predict(name, dataset, window) for name, model in loaded.items()}
     power_kw = {name: table["power_kw"].to_numpy() for name, table in predicted.items()}
     power_kw |= {name: read_predictions(history, column, column_unit)[window] for name, column in outsiders.items()}
     subject = next(iter(power_kw))
@@ -118,8 +119,12 @@ def evaluate(
         capacity_kw=plant_file.plant.total_dc_kw or system.plant.total_dc_kw or np.nan,
         timing=dataset.timing,
         timezone=dataset.timezone,
-        quantiles=predicted[subject].iloc[:, 1:] if loaded and loaded[subject].curve.levels else None,
     )
+    if loaded and isinstance(curve := loaded[subject].curve, PowerCurve):
+        quantiles = curve.at_levels(predicted[subject]).iloc[:, 1:] if curve.levels else None
+        comparison = replace(
+            comparison, quantiles=quantiles, snow_free_kw=predicted[subject]["snow_free_kw"].to_numpy()
+        )
     comparison, warnings = _keep_common_rows(comparison)
     for name, model in loaded.items():
         warnings += model.doubts(name, comparison, dataset, plant_file.site)
@@ -145,6 +150,8 @@ def evaluate(
         command=history.command(words, options),
         warnings=warnings,
         job="evaluate",
+        system=system,
+        weather=chain_weather,
     )
     output = scored_output(report, history, {"parameters": {"models": ", ".join(facts), "physics": reference}})
     output.publish(folder)
@@ -161,19 +168,22 @@ def _as_in_training(
     return label or (curves[0].timing.label if curves else None), extra
 
 
-def _run_physics(
+def _choose_physics(
     loaded: Mapping[str, ScoredModel], history: PlantData, quality: Quality
 ) -> tuple[System, pd.DataFrame, str]:
-    """The reference: the first curve's own model chain, or else one calibrated here. Also a phrase that says which."""
+    """The reference: the first curve's own model chain, or else one calibrated here.
+
+    With it come the weather that it reads, and a phrase that says which it is.
+    """
     dataset, duration = history.dataset, history.dataset.timing.duration
     for name, model in loaded.items():
         if isinstance(curve := model.curve, PowerCurve):
-            physics = curve.builder.run_chain(dataset.table, dataset.timing)
-            return curve.system, physics, f"the model chain inside “{name}”"
+            weather = curve.builder.chain_input(curve.builder.select_inputs(dataset.table))
+            return curve.system, weather, f"the model chain inside “{name}”"
     power_kw = np.where(quality.usable, dataset.table["power_kw"], np.nan)
     system = calibrate(history.plant_file.system, dataset.weather, power_kw, duration).system
     reference = "the plant file's model chain, calibrated on all of this data, which favours it"
-    return system, run_chain(system, dataset.weather, duration), reference
+    return system, dataset.weather, reference
 
 
 def _keep_common_rows(comparison: Comparison) -> tuple[Comparison, list[str]]:

@@ -14,6 +14,7 @@ from solarcurve.data.services.service_rows import HOUR, ORIGIN, forecast_rows
 from solarcurve.data.services.weather_service import ATTRIBUTION, WeatherService
 from solarcurve.data.units import DRIVERS
 from solarcurve.errors import InputError, option
+from solarcurve.features.snow_signs import DAYS_BEFORE
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.daily_energy import plant_zone
 from solarcurve.models.regression_curve import RegressionCurve
@@ -92,7 +93,9 @@ def forecast(model: str | PathLike[str] | PowerCurve, days: int = 3, *, strict: 
         warn_or_refuse([f'{doubt} Train it with kind = "forecast" under [weather].'], [], strict)
 
     now = _plant_time(curve)
-    start = _midnight(now, -_DAYS_OF_MEMORY if curve.models_with_memory else 0)
+    start = _midnight(
+        now, -_DAYS_OF_MEMORY if curve.builder.models_with_memory else -DAYS_BEFORE * curve.builder.reads_snow
+    )
     try:
         rows = forecast_rows(service, curve.system.site, start, _midnight(now, days), curve.inputs)
     except ServiceError as error:

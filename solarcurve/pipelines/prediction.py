@@ -19,10 +19,13 @@ from solarcurve.pipelines.loading import load
 _log = logging.getLogger(__name__)
 
 
-def predict_files(model: str, paths: Sequence[Path], daily: bool = False, strict: bool = False) -> pd.DataFrame:
+def predict_files(
+    model: str, paths: Sequence[Path], daily: bool = False, strict: bool = False, snow: bool = True
+) -> pd.DataFrame:
     """A row of power for each row of weather, or a row of energy for each day. The files are as in training."""
     curve = load(model)
     if isinstance(curve, PowerCurve):
+        curve = curve if snow else curve.without_snow()
         rows = weather_from_files(curve.sources, paths, Path(), curve.timing, curve.system.site)
         if daily:
             return curve.predict_days(rows, strict, curve.sources).reset_index()

@@ -115,7 +115,8 @@ def save_curve(simulation: Simulation, folder: Path, register: bool) -> LoggedRu
         raise InputError(f"{folder} holds a training's results, whose model this would replace. Give another --save.")
     plant_file, weather, summary = simulation.plant_file, simulation.weather, simulation.summary
     inputs = tuple(name for name in weather.table if name in WEATHER_COLUMNS)
-    curve = PowerCurve.from_physics(plant_file.name, plant_file.system, inputs, weather.timing, simulation.sources)
+    layout, levels = (inputs, weather.timing, simulation.sources), plant_file.train.quantiles
+    curve = PowerCurve.from_physics(plant_file.name, plant_file.system, *layout, levels)
     curve = curve.with_record(**plant_file.forecast_record)
     sections = {
         "pick": "physics",

@@ -15,6 +15,7 @@ from solarcurve.models.fitting.procedure import FittedCurve, fit_curve, refit_cu
 from solarcurve.models.importance import permutation_importance
 from solarcurve.models.scoring.comparison import Comparison, build_rows
 from solarcurve.models.scoring.scores import score_comparison
+from solarcurve.models.seasons import spell_months
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.pipelines.outputs import JobOutput, scored_output
 from solarcurve.pipelines.plant_data import PlantData, split_days
@@ -22,6 +23,10 @@ from solarcurve.reports.plant_report import PlantReport
 from solarcurve.wording import list_settings
 
 _log = logging.getLogger(__name__)
+_UNSEEN = (
+    "The history has hardly a day of {}. Expect larger errors there than the held-out days show, and retrain as the "
+    "year goes on."
+)
 
 
 def run_training(history: PlantData, settings: TrainSettings, threads: int | None) -> tuple[PowerCurve, JobOutput]:
@@ -31,20 +36,29 @@ def run_training(history: PlantData, settings: TrainSettings, threads: int | Non
     curve, pick = fitted.curve, fitted.selection.pick
 
     _log.info("Scoring on the held-out days", extra={"progress": 0.7})
-    later = fitted.predict_later(held_out, threads)
+    later = fitted.predict_later(dataset, threads, len(past.table))
     is_past = dataset.table.index < held_out.table.index[0]
     quality = flag_rows(dataset, plant_file.system, is_past)
     rows = build_rows(dataset, curve.builder.run_chain(dataset.table, dataset.timing), quality, plant_file.site)
     capacity_kw = curve.system.plant.total_dc_kw or np.nan
     comparison = Comparison(
-        rows[~is_past], later.candidates, pick, capacity_kw, dataset.timing, dataset.timezone, later.quantiles
+        rows[~is_past],
+        later.candidates,
+        pick,
+        capacity_kw,
+        dataset.timing,
+        dataset.timezone,
+        later.quantiles,
+        later.in_full["snow_free_kw"].to_numpy(),
     )
     scores = score_comparison(comparison)
     importance = permutation_importance(curve.blend, later.predictors, comparison.clean_kw[later.predictors.rows])
 
     final = refit_curve(fitted, dataset, later, threads)
-    findings = _findings(fitted, final)
-    for sentence in (*map(str, findings), *final.notes, *history.caveats):
+    findings, notes = _findings(fitted, final), final.notes
+    if unseen := final.curve.record["unseen_months"]:
+        notes += (_UNSEEN.format(spell_months(unseen)),)
+    for sentence in (*map(str, findings), *notes, *history.caveats):
         _log.warning(sentence)
 
     sections = _describe_selection(fitted) | _describe_refit(history, fitted, final, held_out.table.index[0])
@@ -61,12 +75,14 @@ def run_training(history: PlantData, settings: TrainSettings, threads: int | Non
         scores=scores,
         history=rows,
         findings=findings,
-        notes=(*dataset.notes, *final.notes),
+        notes=(*dataset.notes, *notes),
         facts=_facts(history, fitted),
         equations={name: it.fit.equation("kW") for name, it in components.items() if isinstance(it, MeflahComponent)},
         importance=importance,
         command=_command(history, settings),
         warnings=history.caveats,
+        system=curve.system,
+        weather=curve.builder.chain_input(curve.builder.select_inputs(dataset.table)),
     )
     return curve, scored_output(report, history, sections, curve)
 
@@ -105,7 +121,7 @@ def _describe_refit(
 ) -> dict[str, Any]:
     dataset, record = history.dataset, final.curve.record
     return {
-        "refit": {"fitted": record["fitted"], "weights": record["weights"]},
+        "refit": {"fitted": record["fitted"], "weights": record["weights"], "unseen_months": record["unseen_months"]},
         "data": {
             "digest": hashlib.sha256(pd.util.hash_pandas_object(dataset.table).to_numpy().tobytes()).hexdigest(),
             "rows": len(dataset.table),

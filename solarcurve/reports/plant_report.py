@@ -8,10 +8,13 @@ import pandas as pd
 
 from solarcurve.data.quality.findings.finding import Finding
 from solarcurve.models.scoring.comparison import Comparison
+from solarcurve.physics.system import System
+from solarcurve.reports.charts.chart import Chart
 from solarcurve.reports.figures.accuracy import draw_breakdowns, draw_calibration, draw_fit, draw_periods
 from solarcurve.reports.figures.energy import draw_energy
 from solarcurve.reports.figures.heat_map import count_flags, draw_heat_map
 from solarcurve.reports.figures.sample_days import draw_sample_days, draw_typical_week, summarise_days
+from solarcurve.reports.figures.sun_path import draw_sun_path
 from solarcurve.reports.page import render_page
 from solarcurve.reports.verdict import compare_with_subject, judge
 
@@ -30,6 +33,8 @@ class PlantReport:
     command: str = ""
     warnings: Sequence[str] = ()  # what limits the verdict, shown right under it
     job: Literal["train", "evaluate", "backtest"] = "train"
+    system: System | None = None  # as calibrated
+    weather: pd.DataFrame | None = None  # what its chain reads on the rows of `history`
 
 
 def render_report(report: PlantReport) -> str:
@@ -42,8 +47,15 @@ def render_report(report: PlantReport) -> str:
         differences=compare_with_subject(report.scores),
         charts=_draw_scores(report.comparison, report.scores) if report.comparison.scored.any() else None,
         heat_map=draw_heat_map(report.history, report.comparison.timing.step),
+        sun_path=_draw_sun_path(report),
         flag_counts=count_flags(report.history),
     )
+
+
+def _draw_sun_path(report: PlantReport) -> Chart | None:
+    if report.system is None or report.weather is None:
+        return None
+    return draw_sun_path(report.history, report.system, report.comparison.timing.duration, report.weather)
 
 
 def _draw_scores(comparison: Comparison, scores: Mapping[str, Any]) -> dict[str, Any]:

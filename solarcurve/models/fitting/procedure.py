@@ -12,6 +12,7 @@ from solarcurve.data.screening.weather_checks import TrainingWeather
 from solarcurve.errors import InputError, option, suggest
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.predictors import Predictors
+from solarcurve.features.snow_signs import DAYS_BEFORE
 from solarcurve.features.training_set import TrainingSet, build_training_set, check_data
 from solarcurve.models.adjustments import Adjustments
 from solarcurve.models.curve import PowerCurve
@@ -27,7 +28,7 @@ from solarcurve.models.fitting.quantile_selection import (
 )
 from solarcurve.models.fitting.selection import ModelSelection, refit_pick, select_model
 from solarcurve.models.quantiles.methods import METHODS, choose_methods
-from solarcurve.models.scoring.metrics import quantile_name
+from solarcurve.models.seasons import unseen_months
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.physics.system import System
 from solarcurve.version import __version__
@@ -43,6 +44,7 @@ class LaterDays:
     predictors: Predictors
     candidates: pd.DataFrame
     unadjusted: pd.DataFrame  # the same for a clean plant in a known season
+    in_full: pd.DataFrame  # of the pick, from `Adjustments.apply`
     quantiles: pd.DataFrame | None  # of the pick
     by_method: OutOfFold
 
@@ -60,22 +62,31 @@ class FittedCurve:
     quality: Quality
     notes: tuple[str, ...]
 
-    def predict_later(self, dataset: Dataset, threads: int | None = None) -> LaterDays:
-        """Every candidate and quantile method on the rows of `dataset`, from one pass through the physics."""
-        predictors, selection = self.curve.builder.build(dataset.table, dataset.timing), self.selection
+    def predict_later(self, dataset: Dataset, threads: int | None = None, first_row: int = 0) -> LaterDays:
+        """Every candidate and quantile method on the rows of `dataset` from `first_row` on.
+
+        The rows before it tell of snow that still lies.
+        """
+        curve, selection, starts = self.curve, self.selection, dataset.table.index
+        lead_in = int(
+            starts.searchsorted(starts[first_row] - pd.Timedelta(days=DAYS_BEFORE * curve.builder.reads_snow))
+        )
+        predictors = curve.builder.build(dataset.table.iloc[lead_in:], dataset.timing).from_row(first_row - lead_in)
         columns = run_each(lambda name: selection.blend_of(name).predict(predictors), selection.components, threads)
         unadjusted = pd.DataFrame(np.column_stack(columns), predictors.starts, list(selection.components))
         unadjusted[BLEND] = selection.mix(unadjusted, BLEND)
-        adjust = self.curve.adjustments.apply
-        columns = [it if name in BASELINES else adjust(predictors, it.to_numpy()) for name, it in unadjusted.items()]
-        candidates = predictors.on_all_rows(np.column_stack(columns), unadjusted.columns)
-        if (model := self.curve.quantiles) is None or not len(predictors):
-            return LaterDays(predictors, candidates, unadjusted, None, {})
-        by_method = model.by_method(predictors, point_kw := unadjusted[selection.pick].to_numpy())
-        at_levels = model.at_levels(adjust(predictors, point_kw, model.calibrate(by_method, predictors))[:, 1:])
-        quantiles = predictors.on_all_rows(at_levels, [quantile_name(level) for level in model.levels])
+        candidates = predictors.on_all_rows(unadjusted.to_numpy(), unadjusted.columns)
+        for name in unadjusted.columns.difference(BASELINES):
+            adjusted = curve.adjustments.apply(predictors, unadjusted[name].to_numpy(), selection.ceiling_kw)
+            candidates[name] = adjusted["power_kw"]
+        point_kw, at_knots, by_method = unadjusted[selection.pick].to_numpy(), None, {}
+        if curve.quantiles and len(predictors):
+            by_method = curve.quantiles.by_method(predictors, point_kw)
+            at_knots = curve.quantiles.calibrate(by_method, predictors)
+        in_full = curve.adjustments.apply(predictors, point_kw, selection.ceiling_kw, at_knots)
+        quantiles = curve.at_levels(in_full).iloc[:, 1:] if by_method else None
         tables = {name: pd.DataFrame(at_knots, predictors.starts) for name, at_knots in by_method.items()}
-        return LaterDays(predictors, candidates, unadjusted, quantiles, tables)
+        return LaterDays(predictors, candidates, unadjusted, in_full, quantiles, tables)
 
 
 def check_settings(settings: TrainSettings) -> tuple[list[str], list[str]]:
@@ -150,9 +161,8 @@ def refit_curve(earlier: FittedCurve, dataset: Dataset, later: LaterDays, thread
 
 
 def _fit_adjustments(dataset: Dataset, training: TrainingSet, selection: ModelSelection) -> Adjustments:
-    if selection.pick in BASELINES:  # those are wanted as their equations stand
-        return Adjustments()
-    return Adjustments.fit(training, selection.blend_of(selection.pick), pd.Timedelta(hours=1) / dataset.timing.step)
+    blend = selection.blend_of(selection.pick)
+    return Adjustments.fit(training, blend, dataset.timing.step, is_baseline=selection.pick in BASELINES)
 
 
 def _calibration_set(
@@ -185,6 +195,8 @@ def _assemble(
         "trained_from": starts[0].isoformat(),
         "trained_until": (starts[-1] + dataset.timing.step).isoformat(),
         "fitted": training.fitted,
+        "unseen_months": unseen_months(training.dates),
+        "knows_snow": adjustments.snow is not None,
         "members": [column for column in dataset.table if "@" in column and column not in builder.inputs],
         "version": __version__,
     }

@@ -15,7 +15,7 @@ from solarcurve.models.fitting.parallel import run_each
 from solarcurve.models.fitting.weights import pinball_weights
 from solarcurve.models.learner import Examples, LearnerInputs, recency
 from solarcurve.models.quantiles.conformal import CONDITIONS, apply_shifts, fit_shifts, sky_conditions
-from solarcurve.models.quantiles.day_sums import fit_correlation
+from solarcurve.models.quantiles.day_sums import fit_correlation, fit_drift
 from solarcurve.models.quantiles.knots import KNOTS, knot_loss
 from solarcurve.models.quantiles.methods import METHODS
 from solarcurve.models.quantiles.quantile_model import QuantileModel, mix, run_method
@@ -116,6 +116,7 @@ def select_quantiles(
         shifts=shifts,
         day_correlation=fit_correlation(calibrated, tested.day, power_kw),
         ceiling_kw=rows.ceiling_kw,
+        drift=fit_drift(calibrated, tested.day, power_kw),
     )
     summary = {
         "levels": levels,
@@ -126,6 +127,7 @@ def select_quantiles(
             zip(CONDITIONS, np.bincount(sky_conditions(tested), minlength=len(CONDITIONS)).tolist(), strict=True)
         ),
         "day_correlation": model.day_correlation,
+        "drift": model.drift,
     }
     return QuantileSelection(model, out_of_fold, summary)
 

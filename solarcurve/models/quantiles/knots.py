@@ -10,6 +10,7 @@ KNOTS = np.array([0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0
 MEDIAN = len(KNOTS) // 2
 SHARES = np.diff(np.r_[0, (KNOTS[1:] + KNOTS[:-1]) / 2, 1])
 """The probability that each knot stands for."""
+KNOT_COLUMNS = [f"at {knot:g}" for knot in KNOTS]
 
 
 def at_levels(at_knots: np.ndarray, levels: ArrayLike) -> np.ndarray:
@@ -29,9 +30,13 @@ def at_own_levels(at_knots: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return low + (position - below) * (high - low)
 
 
-def bounded(quantiles: np.ndarray, ceiling_kw: float) -> np.ndarray:
+def bounded(quantiles: np.ndarray, ceiling_kw: float | None) -> np.ndarray:
     """In order and within the plant's range. Sorting never worsens the fit (Chernozhukov et al. 2010)."""
     return np.sort(quantiles, axis=1).clip(0, ceiling_kw)
+
+
+def variance(at_knots: np.ndarray) -> np.ndarray:
+    return (at_knots - (at_knots @ SHARES)[:, None]) ** 2 @ SHARES
 
 
 def knot_loss(at_knots: np.ndarray, observed: np.ndarray) -> float:

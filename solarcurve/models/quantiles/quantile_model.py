@@ -9,9 +9,9 @@ import numpy as np
 from solarcurve.errors import InputError
 from solarcurve.features.predictors import Predictors
 from solarcurve.models.learner import LearnerInputs, predict_kw
-from solarcurve.models.quantiles.conformal import apply_shifts
+from solarcurve.models.quantiles.conformal import CONDITIONS, apply_shifts
 from solarcurve.models.quantiles.day_sums import DaySums
-from solarcurve.models.quantiles.knots import at_levels, bounded
+from solarcurve.models.quantiles.knots import KNOTS, at_levels, bounded
 from solarcurve.models.quantiles.methods import METHODS
 from solarcurve.models.storage import State
 
@@ -26,6 +26,14 @@ class QuantileModel:
     shifts: np.ndarray  # sky conditions by knots
     day_correlation: float
     ceiling_kw: float
+    drift: float = 0.0  # see DaySums
+    is_calibrated: bool = True
+
+    @classmethod
+    def from_chains(cls, levels: tuple[float, ...], ceiling_kw: float) -> Self:
+        """The chain ensemble's own quantiles, for a plant without history. A chain errs alike all day."""
+        shifts = np.zeros((len(CONDITIONS), len(KNOTS)))
+        return cls(levels, {"chains": 1.0}, {"chains": {}}, shifts, 1.0, ceiling_kw, is_calibrated=False)
 
     def by_method(self, predictors: Predictors, point_kw: np.ndarray) -> dict[str, np.ndarray]:
         """Power [kW], rows by knots, from each method whose ensemble is at hand."""
@@ -45,11 +53,13 @@ class QuantileModel:
     def at_levels(self, at_knots: np.ndarray) -> np.ndarray:
         return at_levels(at_knots, self.levels).clip(0, self.ceiling_kw)
 
-    def daily_energy(self, at_knots: np.ndarray, hours: np.ndarray, day: np.ndarray) -> np.ndarray:
+    def daily_energy(
+        self, at_knots: np.ndarray, hours: np.ndarray, day: np.ndarray, lasting: np.ndarray | float = 0.0
+    ) -> np.ndarray:
         """Energy [kWh], days by levels, of rows in time order that last for so many `hours` each."""
-        sums = DaySums.of(at_knots * hours[:, None], day)
+        sums = DaySums.of(at_knots * hours[:, None], day, lasting)
         highest = self.ceiling_kw * np.bincount(np.searchsorted(sums.days, day), hours * at_knots.any(axis=1))
-        return at_levels(sums.at_knots(self.day_correlation), self.levels).clip(0, highest[:, None])
+        return at_levels(sums.at_knots(self.day_correlation, self.drift), self.levels).clip(0, highest[:, None])
 
     def to_state(self) -> State:
         return dict(vars(self))

@@ -29,6 +29,7 @@ class Comparison:
     timing: Timing
     timezone: str
     quantiles: pd.DataFrame | None = None  # the subject's, in columns such as q0.05
+    snow_free_kw: np.ndarray | None = None  # the subject's power for clear modules, if it predicts snow
 
     @cached_property
     def daytime(self) -> np.ndarray:

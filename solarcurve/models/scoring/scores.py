@@ -105,9 +105,10 @@ def _break_down(comparison: Comparison, grouping: str) -> list[dict[str, Any]]:
 
 
 def _estimate_losses(comparison: Comparison) -> list[dict[str, Any]]:
-    """The energy that the subject expected and the plant did not deliver, on the rows flagged for each cause."""
+    """The energy that the subject expected of clear modules and did not get, on the rows flagged for each cause."""
     flags, uncounted = split_flags(comparison.rows), comparison.scored.copy()
-    shortfall = comparison.predicted(comparison.subject) - comparison.measured
+    expected = comparison.predicted(comparison.subject) if comparison.snow_free_kw is None else comparison.snow_free_kw
+    shortfall = expected - comparison.measured
     losses: list[dict[str, Any]] = []
     for cause in _LOSS_CAUSES:
         rows = uncounted & flags.get(cause, False)

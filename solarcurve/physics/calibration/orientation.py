@@ -56,14 +56,14 @@ def toward_usual(found: Orientation, sample: Sample) -> dict[str, Any]:
     """
     if "surface_tilt" not in found.keys:
         return found.keys
-    site, azimuth = sample.inputs.site, found.keys.get("surface_azimuth", sample.inputs.plant.surface_azimuth)
+    site = sample.inputs.site
     tilt, usual_tilt = found.keys["surface_tilt"], usual_orientation(site)["surface_tilt"]
     unseen = 1 - np.ptp(declination(sample.inputs.days)) / (2 * TILT_OF_EARTH)
     doubt = min(found.misfit / tuned.ROUGH_MISFIT, 1) * unseen**2
     trust = 1 / (1 + doubt)  # a brief, rough fit is as far off as tilts are from the usual one
     if "surface_azimuth" not in found.keys:
         return {"surface_tilt": round(float(trust * tilt + (1 - trust) * usual_tilt), 1)}
-    east, north = _to_point(tilt, azimuth)
+    east, north = _to_point(**found.keys)
     usual_north = cosd(site.equator_azimuth) * np.sqrt(max(usual_tilt**2 - east**2, 0))
     keys = _to_angles(np.array([east, trust * north + (1 - trust) * usual_north]))
     return {key: round(value, 1) for key, value in keys.items()}

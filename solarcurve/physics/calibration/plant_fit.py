@@ -68,7 +68,7 @@ class _Fitted:
         return replace(self, keys=self.keys | more)
 
     def applied_to(self, sample: Sample) -> Sample:
-        capacity_kw = self.keys.get("dc_capacity_kw", sample.inputs.plant.total_dc_kw)
+        capacity_kw = self.keys.get("dc_capacity_kw", sample.inputs.plant.total_dc_kw or 1.0)
         return sample.with_plant(**self.keys | (self.planes.plant_keys(capacity_kw) if self.planes else {}))
 
     def reported(self) -> dict[str, float | str]:

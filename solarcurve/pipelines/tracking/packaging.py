@@ -21,7 +21,7 @@ from solarcurve.models.storage import Stored
 # With "=", MLflow passes the line on, and does not read the file itself.
 _OWN_REQUIREMENTS = "wheels/requirements.txt"
 _INCLUDE = f"--requirement={_OWN_REQUIREMENTS}"
-_PARAMS = (("label", "string", ""), ("step", "string", ""), ("strict", "boolean", False))
+_PARAMS = (("label", "string", ""), ("step", "string", ""), ("strict", "boolean", False), ("snow", "boolean", True))
 
 
 def save_pyfunc(model_folder: Path, stored: Stored, destination: Path) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from solarcurve.models.curve import PowerCurve
 from solarcurve.models.saved import load_folder
 
 
@@ -20,7 +21,10 @@ class PyfuncCurve:
         # JSON's null arrives as None, which makes a column of nothing but gaps look like text.
         weather = frame.astype({name: float for name in frame if name != "time" and frame[name].isna().all()})
         label, step = params.get("label") or None, params.get("step") or None
-        predicted = self.curve.predict(weather, label, step, strict=bool(params.get("strict")))
+        curve = self.curve
+        if isinstance(curve, PowerCurve) and not params.get("snow", True):
+            curve = curve.without_snow()
+        predicted = curve.predict(weather, label, step, strict=bool(params.get("strict")))
         return with_null_for_gaps(predicted.set_axis(frame.index))
 
 

@@ -1,0 +1,78 @@
+"""What a history cannot know of the seasons that it lacks.
+
+The plant's level against its weather shifts with the season: forecasts have their seasonal biases, and shade, dirt and
+haze come and go. Far from the days of training, the level leans toward the declared capacity and the bands widen.
+"""
+
+import calendar
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtri
+
+from solarcurve import tuned
+from solarcurve.features.training_set import TrainingSet
+from solarcurve.models.quantiles.knots import KNOTS, MEDIAN, SHARES
+from solarcurve.physics.sun import YEAR_DAYS
+
+_NEAREST_DAYS = 7
+_FEWEST_DAYS_OF_A_MONTH = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Seasons:
+    novelty: np.ndarray  # by day of the year: 0 among the days of training, and near 1 far from them
+    shift: float  # of the level's logarithm, where the novelty is 1
+    spread: float  # the level's standard deviation there, as a share of clear-sky power
+
+    @classmethod
+    def fit(cls, training: TrainingSet, may_shift: bool) -> Self:
+        predictors, power_kw = training.predictors, training.power_kw
+        # Days before a step in capacity were only rescaled, and may not stand for today's plant.
+        seen = np.unique(predictors.day[predictors.day >= min(training.changed_on, predictors.day.max())])
+        apart = np.abs((np.arange(366)[:, None] + 0.5 - seen + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2)
+        distance = np.sort(apart, axis=1)[:, :_NEAREST_DAYS].mean(axis=1) - _NEAREST_DAYS / 2
+        novelty = 1 - np.exp(-((distance.clip(0) / tuned.SEASON_DAYS) ** 2))
+
+        scatter = float(np.std(power_kw - predictors.physics_kw) / power_kw.mean())
+        shift = 0.0
+        if may_shift and "dc_capacity_kw" not in training.fitted and training.rescaled_by == 1:
+            excess = np.log(training.builder.system.plant.output_factor / tuned.USUAL_OUTPUT_FACTOR)
+            by_season = (tuned.SEASONAL_SHARE * scatter) ** 2
+            # The further a plant is from its nameplate, the likelier it is that the nameplate is wrong.
+            by_plant = tuned.OUTPUT_FACTOR_SPREAD**2 + tuned.WRONG_NAMEPLATE * excess**2
+            shift = float(-excess * by_season / (by_season + by_plant))
+        return cls(novelty.astype(np.float32), shift, float(np.hypot(tuned.UNSEEN_SPREAD * scatter, shift)))
+
+    def novelty_on(self, day: np.ndarray) -> np.ndarray:
+        return self.novelty[(day % YEAR_DAYS).astype(int)].astype(float)
+
+    def level(self, day: np.ndarray) -> np.ndarray:
+        return np.exp(self.shift * self.novelty_on(day))
+
+    def widen(self, at_knots: np.ndarray, point_kw: np.ndarray, clear_kw: np.ndarray, day: np.ndarray) -> np.ndarray:
+        """Quantiles at the season's level. They move to the point curve, which extrapolates better than forests do."""
+        novelty, median = self.novelty_on(day)[:, None], at_knots[:, [MEDIAN]]
+        doubt = self.spread * np.sqrt(novelty) * clear_kw[:, None] * ndtri(KNOTS)
+        centre = median + novelty * (point_kw - at_knots @ SHARES)[:, None]
+        return self.level(day)[:, None] * (centre + np.sign(KNOTS - 0.5) * np.hypot(at_knots - median, doubt))
+
+
+def unseen_months(dates: np.ndarray) -> list[int]:
+    """The months, from 1, of which the history has hardly a day."""
+    days = np.bincount(dates.astype("datetime64[M]").astype(int) % 12, minlength=12)
+    return (1 + np.flatnonzero(days < _FEWEST_DAYS_OF_A_MONTH)).tolist()
+
+
+def spell_months(months: list[int]) -> str:
+    """Such as "July or November to March"."""
+    if len(months) == 12:
+        return "any month"
+    runs = []
+    for first in (month for month in months if (month - 2) % 12 + 1 not in months):
+        last = first
+        while last % 12 + 1 in months:
+            last = last % 12 + 1
+        runs.append(" to ".join(calendar.month_name[month] for month in dict.fromkeys((first, last))))
+    return " or ".join(runs)
