@@ -20,14 +20,16 @@ SHORT_HISTORY_DAYS = 30.0  # that prior leans on the chain by exp(-days / this)
 POOR_WEATHER = 0.25  # the prior chance that a source of GHI is better not transposed in full
 DAYS_THAT_ERR_TOGETHER = 1.5  # so many days count as one piece of evidence for that
 CHAIN_ERROR = 0.03  # of the mean power: the error in a day's shape that no number of days averages out
+HANDOVER_DAYS = 90.0  # with many more days than this, the learners take over half of that correction
 ROUGH_MISFIT = 0.2  # of an orientation on clear days; a closer fit is trusted more
 
 SEASON_DAYS = 70.0  # this far in the calendar from any day of training, a season is mostly unknown
 USUAL_OUTPUT_FACTOR = 1.05  # of a plant on its declared capacity,
 OUTPUT_FACTOR_SPREAD = 0.2  # and the standard deviation of its logarithm
 WRONG_NAMEPLATE = 0.3  # the weight of a plant's own distance from that, in the variance; it makes the tails heavy
-SEASONAL_SHARE = 0.7  # of the chain's relative scatter, by which the level of one season may be off
-UNSEEN_SPREAD = 0.3  # of that scatter, which the bands add in an unknown season
+SEASONAL_SHARE = 0.8  # of the chain's relative scatter, by which the level of one season may be off
+UNSEEN_SPREAD = 0.25  # of that scatter, which the bands add in an unknown season,
+HEADROOM = 1.5  # and so many times that again above, from midwinter to midsummer
 
 QUANTILE_SHRINKAGE = 0.3  # the pull of the quantile methods' weights toward equal ones
 POOLED_DAYS = 20.0  # a sky class seen on this many days counts as much in calibration as all classes together

@@ -36,6 +36,7 @@ _CHAIN_RESULTS = (
     *(*_PLANE, "temp_cell", "power_dc_kw", "power_kw"),
 )
 _LEAST_KNOWN = 0.3  # a predictor known in a smaller share of the rows is left out
+_CENTRED = ("_mean_", "_trend_")  # in the names of predictors that read later rows
 _FAINT = 20.0  # W/m²
 _BENDS = {"half": 0.5, "clear": tuned.SKY_CLASSES["clear"]}
 
@@ -53,6 +54,7 @@ class FeatureBuilder:
     filler: GapFiller | None = None
     ensembles: dict[str, Chains] = field(default_factory=dict)
     reads_snow: bool = False
+    forecasts: tuple[str, ...] = ()  # the `extra` columns whose later rows may be read, until `names` say so
 
     @classmethod
     def for_weather(cls, system: System, columns: Collection[str], extra: Sequence[str], context: Context) -> Self:
@@ -116,8 +118,7 @@ class FeatureBuilder:
         groups = {"weather": inputs, **_chain_predictors(results, clear_kw, capacity_kw), "context": context}
         names, group_of, x = self._tabulate(groups, extra, capacity_kw, len(rows))
 
-        light = {name: results[name] for name in ("clearsky_index", "poa_global")}
-        light["sun_east"] = groups["sun"]["sun_east"]
+        light = {"clearsky_index": results["clearsky_index"], "sun_east": groups["sun"]["sun_east"]}
         unknown = np.full(len(rows), np.nan)
         temp_module = inputs.get("temp_module", unknown)
         return Predictors(
@@ -141,17 +142,17 @@ class FeatureBuilder:
 
     def _context(self, days: Days, chain: Columns, inputs: Columns, extra: Columns, weight: np.ndarray) -> Columns:
         others = {name: values for name, values in inputs.items() if name not in _IRRADIANCE_INPUTS}
+        asked = {*self.forecasts, *(name.rpartition(infix)[0] for name in self.names or () for infix in _CENTRED)}
+        others |= {name: values for name, values in extra.items() if name in asked}
         index = chain["clearsky_index"]
         changes = trends(self.context, days, {"clearsky_index": index, **others})
         changes |= chain_context(self.context, days, chain["power_kw"] / weight, weight)
-        # Format 1 curves ask for centred windows on their extra columns.
-        asked = {name.rpartition("_mean_")[0] for name in self.names or ()}
-        others |= {name: values for name, values in extra.items() if name in asked}
         columns = sky_context(self.context, days, index, weight) | weather_context(self.context, days, others, weight)
         if self.context == "none":
             return columns
-        # An extra column may be earlier power, whose later rows would give the target away.
-        return columns | changes | weather_context("past", days, extra, weight, "past_mean")
+        # Another extra column may be earlier power, whose later rows would give the target away.
+        records = {name: values for name, values in extra.items() if name not in self.forecasts}
+        return columns | changes | weather_context("past", days, records, weight, "past_mean")
 
     def _tabulate(
         self, groups: dict[str, Columns], extra: Columns, capacity_kw: float, length: int

@@ -121,5 +121,5 @@ def chain_context(context: Context, days: Days, k_chain: np.ndarray, weight: np.
 
 
 def tells_the_season(name: str) -> bool:
-    """Whether a context predictor is a mean of temperature, humidity or the like, which can serve as a calendar."""
-    return "_mean_" in name and not name.startswith("clearsky_index_")
+    """Whether a predictor can serve as a calendar: a mean of temperature or the like, or the gain from tilting."""
+    return name == "k_transposition" or ("_mean_" in name and not name.startswith("clearsky_index_"))

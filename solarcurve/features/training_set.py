@@ -17,9 +17,10 @@ from solarcurve.errors import InputError
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.context import tells_the_season
 from solarcurve.features.gaps import GapFiller
+from solarcurve.features.hindsight import foretells
 from solarcurve.features.predictors import Predictors
 from solarcurve.physics.calibration.plant_fit import calibrate
-from solarcurve.physics.chain import Sky, observe_sky
+from solarcurve.physics.chain import Sky, observe_sky, run_chain
 from solarcurve.physics.sun import days_at
 from solarcurve.physics.system import System
 
@@ -179,17 +180,19 @@ def build_training_set(checked: CheckedData, builder: FeatureBuilder) -> Trainin
     is_snowy = checked.quality.flags["snow"].to_numpy() & np.isfinite(checked.lossy_kw)
     snowy_days = np.unique(days_at(sky.sun.seconds[is_snowy], builder.system.site.longitude))
     builder = replace(builder, system=calibration.system, reads_snow=len(snowy_days) >= _FEWEST_SNOWY_DAYS)
+    if builder.extra and builder.names is None and builder.context == "full":
+        builder = replace(builder, forecasts=_forecasts(checked, builder))
     true_kw = np.fmax(checked.power_kw, checked.lossy_kw)
     measured = builder.build(weather, timing, sky)
     measured = measured.select(np.isfinite(true_kw[measured.rows]))
     if builder.names is None and not checked.spans_seasons:
         grouped = zip(measured.names, measured.groups, strict=True)
-        measured = measured.keep([name for name, group in grouped if group != "context" or not tells_the_season(name)])
+        measured = measured.keep([name for name, group in grouped if group == "weather" or not tells_the_season(name)])
     is_clean = np.isfinite(checked.power_kw[measured.rows])
     filler, plant = GapFiller.fit(measured.x[is_clean]), calibration.system.plant
     highest_kw = _HEADROOM * checked.power_kw[measured.rows[is_clean]].max()
     training = TrainingSet(
-        builder=replace(builder, names=measured.names, filler=filler),
+        builder=replace(builder, names=measured.names, forecasts=(), filler=filler),
         measured=measured,
         measured_kw=true_kw[measured.rows],
         is_clean=is_clean,
@@ -203,3 +206,10 @@ def build_training_set(checked: CheckedData, builder: FeatureBuilder) -> Trainin
     ).thinned(_MOST_ROWS)
     filler.fill(training.measured.x)
     return training
+
+
+def _forecasts(checked: CheckedData, builder: FeatureBuilder) -> tuple[str, ...]:
+    weather, timing = checked.weather, checked.timing
+    chain_kw = run_chain(builder.system, builder.chain_input(weather), timing.duration, checked.sky)["power_kw"]
+    judged = checked.power_kw, chain_kw.to_numpy(), timing.step
+    return tuple(name for name in builder.extra if name in weather and not foretells(weather[name].to_numpy(), *judged))

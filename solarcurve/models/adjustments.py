@@ -11,7 +11,7 @@ from solarcurve.features.training_set import TrainingSet
 from solarcurve.models.components import Blend
 from solarcurve.models.quantiles.knots import KNOT_COLUMNS, bounded, variance
 from solarcurve.models.seasons import Seasons
-from solarcurve.models.snow_loss import SnowLoss
+from solarcurve.models.snow_loss import SnowLoss, WintryRows
 from solarcurve.models.storage import State
 
 
@@ -62,9 +62,10 @@ class Adjustments:
 
 
 def _fit_snow(training: TrainingSet, blend: Blend, step: pd.Timedelta) -> SnowLoss | None:
-    if training.measured.snow is None:
+    predictors = training.measured
+    if predictors.snow is None:
         return None
-    rows = (training.is_clean | training.is_snowy) & training.measured.snow.is_wintry
-    clean_kw, signs = blend.predict(training.measured.select(rows)), training.measured.snow.select(rows)
-    rows_an_hour = pd.Timedelta(hours=1) / step
-    return SnowLoss.fit(signs, clean_kw, training.measured_kw[rows], training.is_snowy[rows], rows_an_hour)
+    is_wintry, clean_kw = (training.is_clean | training.is_snowy) & predictors.snow.is_wintry, np.zeros(len(predictors))
+    clean_kw[is_wintry] = blend.predict(predictors.select(is_wintry))
+    measured = training.measured_kw, training.is_snowy, pd.Timedelta(hours=1) / step
+    return SnowLoss.fit(WintryRows(predictors.snow, predictors.day, clean_kw, *measured).select(clean_kw > 0))

@@ -14,9 +14,10 @@ from scipy.special import ndtri
 from solarcurve import tuned
 from solarcurve.features.training_set import TrainingSet
 from solarcurve.models.quantiles.knots import KNOTS, MEDIAN, SHARES
-from solarcurve.physics.sun import YEAR_DAYS
+from solarcurve.physics.sun import TILT_OF_EARTH, YEAR_DAYS, declination
 
 _NEAREST_DAYS = 7
+_TEMPERATE = 40  # degrees of latitude, from which the seasons count in full
 _FEWEST_DAYS_OF_A_MONTH = 5
 
 
@@ -25,6 +26,7 @@ class Seasons:
     novelty: np.ndarray  # by day of the year: 0 among the days of training, and near 1 far from them
     shift: float  # of the level's logarithm, where the novelty is 1
     spread: float  # the level's standard deviation there, as a share of clear-sky power
+    headroom: np.ndarray  # by day of the year, the factor on that for the upper half of a band
 
     @classmethod
     def fit(cls, training: TrainingSet, may_shift: bool) -> Self:
@@ -39,24 +41,30 @@ class Seasons:
         shift = 0.0
         if may_shift and "dc_capacity_kw" not in training.fitted and training.rescaled_by == 1:
             excess = np.log(training.builder.system.plant.output_factor / tuned.USUAL_OUTPUT_FACTOR)
-            by_season = (tuned.SEASONAL_SHARE * scatter) ** 2
+            by_season = (tuned.SEASONAL_SHARE * scatter) ** 2 * novelty.mean()
             # The further a plant is from its nameplate, the likelier it is that the nameplate is wrong.
             by_plant = tuned.OUTPUT_FACTOR_SPREAD**2 + tuned.WRONG_NAMEPLATE * excess**2
             shift = float(-excess * by_season / (by_season + by_plant))
-        return cls(novelty.astype(np.float32), shift, float(np.hypot(tuned.UNSEEN_SPREAD * scatter, shift)))
-
-    def novelty_on(self, day: np.ndarray) -> np.ndarray:
-        return self.novelty[(day % YEAR_DAYS).astype(int)].astype(float)
+        # Shade, snow and haze cost most under a low sun, so a history from the dark half may understate the plant.
+        latitude = training.builder.system.site.latitude
+        rise = (declination(np.arange(366)) - declination(seen).mean()) / (2 * TILT_OF_EARTH)
+        headroom = 1 + tuned.HEADROOM * (rise * np.clip(latitude / _TEMPERATE, -1, 1)).clip(0)
+        return cls(novelty, shift, float(np.hypot(tuned.UNSEEN_SPREAD * scatter, shift)), headroom)
 
     def level(self, day: np.ndarray) -> np.ndarray:
-        return np.exp(self.shift * self.novelty_on(day))
+        return np.exp(self.shift * self.novelty[_of_year(day)])
 
     def widen(self, at_knots: np.ndarray, point_kw: np.ndarray, clear_kw: np.ndarray, day: np.ndarray) -> np.ndarray:
         """Quantiles at the season's level. They move to the point curve, which extrapolates better than forests do."""
-        novelty, median = self.novelty_on(day)[:, None], at_knots[:, [MEDIAN]]
+        novelty, median = self.novelty[_of_year(day)][:, None], at_knots[:, [MEDIAN]]
         doubt = self.spread * np.sqrt(novelty) * clear_kw[:, None] * ndtri(KNOTS)
+        doubt[:, MEDIAN:] *= self.headroom[_of_year(day), None]
         centre = median + novelty * (point_kw - at_knots @ SHARES)[:, None]
         return self.level(day)[:, None] * (centre + np.sign(KNOTS - 0.5) * np.hypot(at_knots - median, doubt))
+
+
+def _of_year(day: np.ndarray) -> np.ndarray:
+    return (day % YEAR_DAYS).astype(int)
 
 
 def unseen_months(dates: np.ndarray) -> list[int]:

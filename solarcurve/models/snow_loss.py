@@ -1,6 +1,6 @@
 """The share of a clean plant's power that snow takes, learned from the plant's own winters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,9 +12,32 @@ from solarcurve.models.storage import State
 from solarcurve.models.trainers.forest import ForestTrainer
 from solarcurve.models.trainers.trainer import WeightedRows
 
-_TREES = 30
-_HOURS_IN_LEAF = 3
+_TREES, _TRIAL_TREES = 30, 10
+_HOURS_IN_LEAF = 6
+_PARTS = 4
+_SPELL_DAYS = 7  # the days of one spell of snow are one piece of evidence
+_LEAST_TRUST = 0.1
 _MOST_GAIN = 0.5  # cold rows may give more than the clean curve, which offsets those that give less
+
+
+@dataclass(frozen=True)
+class WintryRows:
+    """Rows that are clean or snowy, with the power that the clean curve gives."""
+
+    signs: SnowSigns
+    day: np.ndarray
+    clean_kw: np.ndarray
+    power_kw: np.ndarray
+    is_snowy: np.ndarray
+    rows_an_hour: float
+
+    @property
+    def loss(self) -> np.ndarray:
+        return (1 - self.power_kw / self.clean_kw).clip(-_MOST_GAIN, 1)
+
+    def select(self, rows: np.ndarray) -> Self:
+        arrays = {name: it[rows] for name, it in vars(self).items() if isinstance(it, np.ndarray)}
+        return replace(self, signs=self.signs.select(rows), **arrays)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,39 +45,26 @@ class SnowLoss:
     """Two forests over the signs of snow: one that knows the days before, and one for when they are not given."""
 
     forests: dict[str, State]
+    trust: float  # the factor on what they say
     left: np.ndarray  # the share of the power that is left under snow, at the knots
 
     @classmethod
-    def fit(
-        cls, signs: SnowSigns, clean_kw: np.ndarray, power_kw: np.ndarray, is_snowy: np.ndarray, rows_an_hour: float
-    ) -> Self | None:
-        """On rows that are clean or snowy. None if no snowy row looks wintry."""
-        usable = signs.is_wintry & (clean_kw > 0)
-        if not (usable & is_snowy).any():
+    def fit(cls, rows: WintryRows) -> Self | None:
+        """None if the snow of one part of the history cannot be foretold from the rest."""
+        days, of_row = np.unique(rows.day, return_inverse=True)
+        part, foretold = of_row * _PARTS // max(len(days), 1), np.zeros(len(of_row))
+        for number in np.unique(part):
+            forests = _grow(rows.select(part != number), _TRIAL_TREES)
+            foretold[part == number] = _share_lost(forests, rows.signs.select(part == number))
+        trust = _trust(foretold * rows.clean_kw, rows.clean_kw - rows.power_kw, rows.day // _SPELL_DAYS)
+        if trust < _LEAST_TRUST or not rows.is_snowy.any():
             return None
-        loss = (1 - power_kw / np.where(usable, clean_kw, 1)).clip(-_MOST_GAIN, 1)
-        trainer = ForestTrainer("extra", _TREES, round(_HOURS_IN_LEAF * max(rows_an_hour, 1)), max_features=0.5)
-        forests = {}
-        for name, (rows, x) in _views(signs).items():
-            if (rows := usable & rows)[is_snowy].any():
-                x, weight = x[rows], clean_kw[rows] ** 2
-                x[:, np.isnan(x).all(axis=0)] = 0  # a column that says nothing
-                filler = GapFiller.fit(x)
-                trees = trainer.learn(
-                    WeightedRows(filler.fill(x), loss[rows], weight / weight.mean(), np.zeros(len(x)))
-                )
-                forests[name] = {"filler": vars(filler), "trees": trees}
-        covered = usable & is_snowy
-        left = np.quantile(1 - loss[covered].clip(0), KNOTS, weights=clean_kw[covered], method="inverted_cdf")
-        return cls(forests, left)
+        covered = rows.select(rows.is_snowy)
+        left = np.quantile(1 - covered.loss.clip(0), KNOTS, weights=covered.clean_kw, method="inverted_cdf")
+        return cls(_grow(rows, _TREES), trust, left)
 
     def share_lost(self, signs: SnowSigns) -> np.ndarray:
-        lost = np.zeros(len(signs.is_wintry))
-        for name, (rows, x) in _views(signs).items():
-            if name in self.forests and (rows := rows & signs.is_wintry).any():
-                forest = self.forests[name]
-                lost[rows] = ForestTrainer.apply(forest["trees"], GapFiller(**forest["filler"]).fill(x[rows]))
-        return lost.clip(0, 1)
+        return self.trust * _share_lost(self.forests, signs)
 
     def mix_in(self, at_knots: np.ndarray, clean_kw: np.ndarray, lost: np.ndarray) -> np.ndarray:
         """The quantiles of a plant that is either clean or covered, the latter with the chance that `lost` implies."""
@@ -62,6 +72,39 @@ class SnowLoss:
         covered = clean_kw[:, None] * np.interp(KNOTS / chance, KNOTS, self.left)
         mixed = np.where(chance > KNOTS, covered, at_own_levels(at_knots, (KNOTS - chance) / (1 - chance)))
         return np.where(lost[:, None] > 0, np.sort(mixed, axis=1), at_knots)
+
+
+def _grow(rows: WintryRows, trees: int) -> dict[str, State]:
+    trainer = ForestTrainer("extra", trees, round(_HOURS_IN_LEAF * max(rows.rows_an_hour, 1)), max_features=0.5)
+    forests = {}
+    for name, (known, signs) in _views(rows.signs).items():
+        if rows.is_snowy[known].any():
+            x, weight = signs[known], rows.clean_kw[known] ** 2
+            x[:, np.isnan(x).all(axis=0)] = 0  # a column that says nothing
+            filler = GapFiller.fit(x)
+            examples = WeightedRows(filler.fill(x), rows.loss[known], weight / weight.mean(), rows.day[known])
+            forests[name] = {"filler": vars(filler), "trees": trainer.learn(examples)}
+    return forests
+
+
+def _share_lost(forests: dict[str, State], signs: SnowSigns) -> np.ndarray:
+    lost = np.zeros(len(signs.is_wintry))
+    for name, (known, x) in _views(signs).items():
+        if name in forests and (rows := known & signs.is_wintry).any():
+            lost[rows] = ForestTrainer.apply(forests[name]["trees"], GapFiller(**forests[name]["filler"]).fill(x[rows]))
+    return lost.clip(0, 1)
+
+
+def _trust(foretold_kw: np.ndarray, lost_kw: np.ndarray, spell: np.ndarray) -> float:
+    """The least-squares factor on the foretold loss, shrunk if only few spells bear it out.
+
+    After one cold spell with snow, a forest takes all cold for snow.
+    """
+    agreement = np.bincount(spell - spell.min(initial=0), foretold_kw * lost_kw)
+    if agreement.sum() <= 0:
+        return 0.0
+    spells = agreement.sum() ** 2 / (agreement @ agreement)
+    return float(min(agreement.sum() / (foretold_kw @ foretold_kw), 1.0) * (1 - np.exp(-spells / 2)))
 
 
 def _views(signs: SnowSigns) -> dict[str, tuple[np.ndarray, np.ndarray]]:
