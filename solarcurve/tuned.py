@@ -15,11 +15,12 @@ OPTION_MARGIN = 0.02  # the share of the error that an option must save, so that
 DIRECT_TARGET_MARGIN = 0.10  # the same for k_PV as the target, which fails worse in unseen seasons than folds show
 SINGLE_MODEL_MARGIN = 0.08  # the same for one candidate against the blend: its lead is more often luck
 BLEND_SHRINKAGE = 0.15  # the pull of the blend's weights toward their prior
+BLEND_PRIOR = {"physics": 1.0, "linear": 0.5, "forest": 2.0, "boosting": 1.0, "mlp": 1.0}  # in proportion
 SHORT_HISTORY_DAYS = 30.0  # that prior leans on the chain by exp(-days / this)
 
 POOR_WEATHER = 0.25  # the prior chance that a source of GHI is better not transposed in full
 DAYS_THAT_ERR_TOGETHER = 1.5  # so many days count as one piece of evidence for that
-CHAIN_ERROR = 0.03  # of the mean power: the error in a day's shape that no number of days averages out
+CHAIN_ERROR = 0.02  # of the mean power: the error in a day's shape that no number of days averages out
 HANDOVER_DAYS = 90.0  # with many more days than this, the learners take over half of that correction
 ROUGH_MISFIT = 0.2  # of an orientation on clear days; a closer fit is trusted more
 
@@ -33,6 +34,7 @@ HEADROOM = 1.5  # and so many times that again above, from midwinter to midsumme
 
 QUANTILE_SHRINKAGE = 0.3  # the pull of the quantile methods' weights toward equal ones
 POOLED_DAYS = 20.0  # a sky class seen on this many days counts as much in calibration as all classes together
+SMALL_SHIFT = 0.5  # of a quantile, in widths of the 80% band
 USUAL_DAY_CORRELATION = 0.5  # of two rows' errors on one day,
 USUAL_CORRELATION_DAYS = 10.0  # which counts as this many days of evidence
 
@@ -46,6 +48,7 @@ CLEAR_POWER_FLOOR = 0.05  # of capacity; keeps k_PV finite at sunrise
 SKY_CLASSES = {"overcast": 0.0, "partly cloudy": 0.4, "clear": 0.85}  # the clear-sky index at which each starts
 DIMMEST_LIGHT = 0.03  # a clear-sky index below that of an overcast day; in less light, learners give way to the chain
 LEAST_DRIFT = 0.015  # of a day's energy: the lasting error that dirt and sensors bring, whatever the history shows
+STEP_ERROR = 0.02  # of a plant's level, once its earlier days have been rescaled for a step in capacity
 HELD_OUT_SHARE = 0.2  # of the days, unless test_from is set
 FOLD_STARTS = (0.4, 0.6, 0.8)  # shares of the training days, from which each forward fold predicts
 HIGHEST_OUTPUT = 1.25  # of the DC capacity; bounds the power where no AC limit is known

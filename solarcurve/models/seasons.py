@@ -16,51 +16,65 @@ from solarcurve.features.training_set import TrainingSet
 from solarcurve.models.quantiles.knots import KNOTS, MEDIAN, SHARES
 from solarcurve.physics.sun import TILT_OF_EARTH, YEAR_DAYS, declination
 
-_NEAREST_DAYS = 7
+_YEAR = np.arange(366) + 0.5
+_NEAREST_DAYS, _LEVEL_DAYS = 7, 30
 _TEMPERATE = 40  # degrees of latitude, from which the seasons count in full
 _FEWEST_DAYS_OF_A_MONTH = 5
 
 
 @dataclass(frozen=True, eq=False)
 class Seasons:
-    novelty: np.ndarray  # by day of the year: 0 among the days of training, and near 1 far from them
-    shift: float  # of the level's logarithm, where the novelty is 1
-    spread: float  # the level's standard deviation there, as a share of clear-sky power
-    headroom: np.ndarray  # by day of the year, the factor on that for the upper half of a band
+    """Each array has an entry per day of the year."""
+
+    novelty: np.ndarray  # 0 among the days of training, and near 1 far from them
+    shift: np.ndarray  # of the level's logarithm
+    spread: np.ndarray  # the level's standard deviation, as a share of clear-sky power: below, and above
 
     @classmethod
     def fit(cls, training: TrainingSet, may_shift: bool) -> Self:
         predictors, power_kw = training.predictors, training.power_kw
         # Days before a step in capacity were only rescaled, and may not stand for today's plant.
         seen = np.unique(predictors.day[predictors.day >= min(training.changed_on, predictors.day.max())])
-        apart = np.abs((np.arange(366)[:, None] + 0.5 - seen + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2)
+        apart = np.abs((_YEAR[:, None] - seen + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2)
         distance = np.sort(apart, axis=1)[:, :_NEAREST_DAYS].mean(axis=1) - _NEAREST_DAYS / 2
         novelty = 1 - np.exp(-((distance.clip(0) / tuned.SEASON_DAYS) ** 2))
 
-        scatter = float(np.std(power_kw - predictors.physics_kw) / power_kw.mean())
-        shift = 0.0
+        scatter, shift = np.std(power_kw - predictors.physics_kw) / power_kw.mean(), np.zeros(len(_YEAR))
         if may_shift and "dc_capacity_kw" not in training.fitted and training.rescaled_by == 1:
-            excess = np.log(training.builder.system.plant.output_factor / tuned.USUAL_OUTPUT_FACTOR)
+            excess = np.log(_learned_level(training) / tuned.USUAL_OUTPUT_FACTOR)
             by_season = (tuned.SEASONAL_SHARE * scatter) ** 2 * novelty.mean()
             # The further a plant is from its nameplate, the likelier it is that the nameplate is wrong.
             by_plant = tuned.OUTPUT_FACTOR_SPREAD**2 + tuned.WRONG_NAMEPLATE * excess**2
-            shift = float(-excess * by_season / (by_season + by_plant))
+            shift = -excess * by_season / (by_season + by_plant)
+
         # Shade, snow and haze cost most under a low sun, so a history from the dark half may understate the plant.
         latitude = training.builder.system.site.latitude
-        rise = (declination(np.arange(366)) - declination(seen).mean()) / (2 * TILT_OF_EARTH)
+        rise = (declination(_YEAR) - declination(seen).mean()) / (2 * TILT_OF_EARTH)
         headroom = 1 + tuned.HEADROOM * (rise * np.clip(latitude / _TEMPERATE, -1, 1)).clip(0)
-        return cls(novelty, shift, float(np.hypot(tuned.UNSEEN_SPREAD * scatter, shift)), headroom)
+        spread = np.hypot(tuned.UNSEEN_SPREAD * scatter, shift) * np.sqrt(novelty)
+        of_step = tuned.STEP_ERROR * (training.rescaled_by != 1)
+        return cls(novelty, shift * novelty, np.hypot(np.column_stack([spread, headroom * spread]), of_step))
 
     def level(self, day: np.ndarray) -> np.ndarray:
-        return np.exp(self.shift * self.novelty[_of_year(day)])
+        return np.exp(self.shift[_of_year(day)])
 
     def widen(self, at_knots: np.ndarray, point_kw: np.ndarray, clear_kw: np.ndarray, day: np.ndarray) -> np.ndarray:
         """Quantiles at the season's level. They move to the point curve, which extrapolates better than forests do."""
         novelty, median = self.novelty[_of_year(day)][:, None], at_knots[:, [MEDIAN]]
-        doubt = self.spread * np.sqrt(novelty) * clear_kw[:, None] * ndtri(KNOTS)
-        doubt[:, MEDIAN:] *= self.headroom[_of_year(day), None]
+        spread = self.spread[_of_year(day)][:, (KNOTS > 0.5).astype(int)]
+        doubt = spread * clear_kw[:, None] * ndtri(KNOTS)
         centre = median + novelty * (point_kw - at_knots @ SHARES)[:, None]
         return self.level(day)[:, None] * (centre + np.sign(KNOTS - 0.5) * np.hypot(at_knots - median, doubt))
+
+
+def _learned_level(training: TrainingSet) -> np.ndarray:
+    """The output factor on the days whose sun is most like each day's of the year. The learners carry that one over."""
+    days, of_row = np.unique(training.predictors.day, return_inverse=True)
+    alike = np.argsort(np.abs(declination(_YEAR)[:, None] - declination(days)), axis=1, kind="stable")[:, :_LEVEL_DAYS]
+    given, due = (
+        np.bincount(of_row, kw)[alike].sum(axis=1) for kw in (training.power_kw, training.predictors.physics_kw)
+    )
+    return training.builder.system.plant.output_factor * (given + 1e-9) / (due + 1e-9)
 
 
 def _of_year(day: np.ndarray) -> np.ndarray:

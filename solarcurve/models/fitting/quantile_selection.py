@@ -39,6 +39,7 @@ class CalibrationSet:
     point_kw: np.ndarray
     ceiling_kw: float
     examples: Examples  # the clean rows, which alone are learned from
+    spans_seasons: bool = False
 
     @classmethod
     def of(
@@ -51,7 +52,9 @@ class CalibrationSet:
         point_kw[np.isnan(point_kw)] = point.predict(predictors.select(np.isnan(point_kw)))
         inputs = LearnerInputs.of(predictors, ceiling_kw, point_kw)
         examples = Examples(inputs, power_kw / predictors.power_clear_kw, recency(predictors.day, half_life_days), seed)
-        return cls(predictors, power_kw, point_kw, ceiling_kw, examples.select(training.is_clean))
+        return cls(
+            predictors, power_kw, point_kw, ceiling_kw, examples.select(training.is_clean), training.spans_seasons
+        )
 
 
 def _with_first_days(training: TrainingSet, out_of_fold_kw: np.ndarray) -> np.ndarray:
@@ -105,7 +108,7 @@ def select_quantiles(
     by_method = {name: table.loc[tested.starts].to_numpy() for name, table in out_of_fold.items()}
     weights = pinball_weights(by_method, power_kw)
     blended = mix(by_method, weights)
-    shifts = fit_shifts(blended, tested, power_kw)
+    shifts = fit_shifts(blended, tested, power_kw, rows.spans_seasons)
     calibrated = apply_shifts(shifts, blended, tested, rows.ceiling_kw)
     examples = rows.examples.thinned(_MOST_ROWS)
     learned = run_each(lambda name: METHODS[name].learn(examples), weights, threads)

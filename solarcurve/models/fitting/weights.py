@@ -19,15 +19,15 @@ _MOST_ROWS = 4000
 def blend_weights(predicted: pd.DataFrame, power_kw: np.ndarray, days: int, objective: Objective) -> dict[str, float]:
     """Non-negative weights that sum to 1, and minimise the relative error plus the distance from a prior.
 
-    The prior is equal among the trainers and the chain, and leans on the chain when there are few `days`.
+    The prior is shared among the trainers and the chain, and leans on the chain when there are few `days`.
     """
     errors = predicted.to_numpy() - power_kw[:, None]
     errors = errors[np.isfinite(errors).all(axis=1)]
     errors /= max(min(loss(column, "rmse") for column in errors.T), 1e-9 * power_kw.max())
     names = predicted.columns
-    equal = np.array([name == PHYSICS or name not in BASELINES for name in names], dtype=float)
+    usual = np.array([tuned.BLEND_PRIOR.get(name, float(name not in BASELINES)) for name in names])
     doubt = np.exp(-days / tuned.SHORT_HISTORY_DAYS)
-    prior = (1 - doubt) * equal / equal.sum() + doubt * (names == PHYSICS)
+    prior = (1 - doubt) * usual / usual.sum() + doubt * (names == PHYSICS)
     pull = np.sqrt(tuned.BLEND_SHRINKAGE / (1 - doubt))
 
     row_weight = np.ones(len(errors))

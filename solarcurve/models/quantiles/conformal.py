@@ -20,17 +20,24 @@ def sky_conditions(predictors: Predictors) -> np.ndarray:
     return np.where(predictors.solar_zenith < DAYTIME_ZENITH, by_cloud, len(CONDITIONS) - 1)
 
 
-def fit_shifts(at_knots: np.ndarray, predictors: Predictors, power_kw: np.ndarray) -> np.ndarray:
+def fit_shifts(
+    at_knots: np.ndarray, predictors: Predictors, power_kw: np.ndarray, spans_seasons: bool = False
+) -> np.ndarray:
     """How far to move each knot (columns) outward in each condition (rows).
 
-    None moves inward: seasons are not exchangeable, and width that a calm one did not need may be needed next.
+    Unless the history `spans_seasons`, none moves inward: width that a calm season did not need may be needed next.
     """
     outward = np.sign(KNOTS - 0.5)
     scores = (power_kw[:, None] - at_knots) / _unit(at_knots, predictors)
     shifts = _exact_shifts(scores, sky_conditions(predictors), predictors.day)
     # A past bias need not last, so it counts in full only in the far tail.
     passing = (outward * shifts[:, [MEDIAN]]).clip(0) * (1 - np.abs(2 * KNOTS - 1))
-    return outward * (outward * shifts - passing).clip(0)
+    widening = (outward * shifts - passing).clip(0)
+    if spans_seasons:
+        # The folds had yet to see some seasons, and the final fit has seen all. So small shifts count by half.
+        widening += (outward * shifts).clip(max=0)
+        widening -= widening.clip(max=tuned.SMALL_SHIFT) / 2
+    return outward * widening
 
 
 def apply_shifts(shifts: np.ndarray, at_knots: np.ndarray, predictors: Predictors, ceiling_kw: float) -> np.ndarray:
