@@ -32,7 +32,8 @@ class Adjustments:
         """A table of all rows, by interval start.
 
         It has `power_kw`, `snow_free_kw`, `clear_kw`, any quantiles in KNOT_COLUMNS, the share of their variance that
-        is `lasting` through the day, and 1 in `lacks_days_before` where snow was predicted without those.
+        is `lasting` through the day, and two marks: `is_unseen` for a season that the history lacks, and
+        `lacks_days_before` where snow was predicted without those.
         """
         seasons, signs, unadjusted = self.seasons, self.snow and predictors.snow, at_knots
         if seasons and at_knots is not None:
@@ -44,6 +45,7 @@ class Adjustments:
             "power_kw": snow_free_kw * (1 - lost),
             "snow_free_kw": snow_free_kw,
             "clear_kw": predictors.power_clear_kw,
+            "is_unseen": seasons.are_unseen(predictors.day) if seasons else np.zeros(len(predictors)),
             "lacks_days_before": signs.is_wintry & ~signs.knows_earlier if signs else np.zeros(len(predictors)),
         }
         if at_knots is not None and unadjusted is not None:

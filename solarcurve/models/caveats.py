@@ -51,6 +51,6 @@ def describe_limits(
         )
     if record.get("knows_snow") is False and "snow" not in builder.models_with_memory and reports_snow(table).any():
         yield "The weather has snow, but the history had too little to learn from, so the modules are taken as clear."
-    months = set(table.index.month[predicted["power_kw"].to_numpy() > 0])
+    months = set(table.index.month[predicted["is_unseen"].to_numpy() > 0])
     if unseen := sorted(months.intersection(record.get("unseen_months", ()))):
         yield f"The curve has not seen {spell_months(unseen)}, and is less sure there. Retrain it as the year goes on."

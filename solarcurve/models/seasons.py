@@ -20,6 +20,7 @@ _YEAR = np.arange(366) + 0.5
 _NEAREST_DAYS, _LEVEL_DAYS = 7, 30
 _TEMPERATE = 40  # degrees of latitude, from which the seasons count in full
 _FEWEST_DAYS_OF_A_MONTH = 5
+_NOTABLE = 0.25  # a novelty; it is reached some six weeks from the history
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,9 @@ class Seasons:
         spread = np.hypot(tuned.UNSEEN_SPREAD * scatter, shift) * np.sqrt(novelty)
         of_step = tuned.STEP_ERROR * (training.rescaled_by != 1)
         return cls(novelty, shift * novelty, np.hypot(np.column_stack([spread, headroom * spread]), of_step))
+
+    def are_unseen(self, day: np.ndarray) -> np.ndarray:
+        return self.novelty[_of_year(day)] > _NOTABLE
 
     def level(self, day: np.ndarray) -> np.ndarray:
         return np.exp(self.shift[_of_year(day)])

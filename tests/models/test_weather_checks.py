@@ -43,6 +43,10 @@ def curve(tmp_path_factory):
     return solarcurve.load(folder)
 
 
+def of_the_weather(caplog):
+    return [message for message in caplog.messages if not message.startswith("The curve has not seen December")]
+
+
 def physics_curve(latitude, longitude, timezone=None):
     system = System.parse({"site": {"latitude": latitude, "longitude": longitude}, "plant": PLANT}, "test")
     source = Source(path="weather.csv", timezone=timezone)
@@ -93,7 +97,7 @@ SOUND = {
 def test_a_fault_draws_one_warning_or_a_strict_refusal(curve, caplog, said):
     weather = (NEED_NO_TRAINING | NEED_TRAINING)[said]
     curve.predict(weather)
-    assert len(caplog.messages) == 1
+    assert len(of_the_weather(caplog)) == 1
     with pytest.raises(InputError, match=f"strict=True .*{said}"):
         curve.daily_energy(weather, strict=True)
 
@@ -107,7 +111,7 @@ def test_simulate_has_the_checks_that_need_no_training(caplog, said):
 @pytest.mark.parametrize("name", SOUND)
 def test_sound_weather_draws_no_warning(curve, caplog, name):
     curve.predict(SOUND[name], strict=True)
-    assert caplog.messages == []
+    assert of_the_weather(caplog) == []
 
 
 def test_a_clock_that_is_wrong_for_one_week_is_dated(curve):

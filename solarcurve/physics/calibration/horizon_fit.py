@@ -41,7 +41,8 @@ def fit_horizon(sample: Sample) -> Horizon:
     heights, gain, lowest_seen = np.zeros(len(_BEARINGS)), 0.0, np.full(len(_BEARINGS), 90.0)
     for number in np.unique(sector):
         rows = sector == number
-        lowest_seen[number] = elevation[rows].min()
+        if (shining := rows & is_sunny & (power_kw > _BRIGHT * open_kw)).any():
+            lowest_seen[number] = np.quantile(elevation[shining], 0.05)
         shade = (open_kw * beam_share)[rows, None] * (0.5 + (_HEIGHTS - elevation[rows, None]) / blur).clip(0, 1)
         gains = 2 * lack[rows] @ shade - (shade**2).sum(axis=0)
         above = elevation - _HEIGHTS[gains.argmax()]
@@ -58,7 +59,7 @@ def fit_horizon(sample: Sample) -> Horizon:
 
 
 def _continued(heights: Array, lowest_seen: Array) -> Array:
-    """A ridge goes on, slowly falling, into the sectors where the sun has not yet been low enough to show it."""
+    """A ridge goes on, slowly falling, into the sectors where the sun has not yet been seen to shine lower."""
     heights = heights.copy()
     for turn in (1, -1):
         for at in np.tile(np.arange(len(heights))[::turn], 2):

@@ -10,7 +10,7 @@ from scipy.special import softmax
 from solarcurve import tuned
 from solarcurve.physics.calibration.sample import Sample
 
-_NEGLIGIBLE_SHARE = 0.15
+_NEGLIGIBLE_SHARE = 0.2
 # Most weather transposes well. For the rest, any share is as likely as another.
 _SHARES = np.linspace(0, 1.5, 31)
 _PRIOR = softmax(-_SHARES / 0.05) * (1 - tuned.POOR_WEATHER) + tuned.POOR_WEATHER / len(_SHARES)

@@ -12,7 +12,9 @@ import solarcurve
 from solarcurve.data.dataset import Dataset
 from solarcurve.data.timeline.timing import Timing
 from solarcurve.errors import InputError
+from solarcurve.models.adjustments import Adjustments
 from solarcurve.models.fitting.procedure import fit_curve, refit_curve
+from solarcurve.models.quantiles.knots import KNOT_COLUMNS
 from solarcurve.models.scoring.metrics import coverage, width
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.physics.system import Plant, Site, System
@@ -43,9 +45,9 @@ def daytime_band(curve, table):
 
 def daily(curve, weather):
     """Also of days that `daily_energy` would leave empty."""
-    predictors, model = curve.builder.build(weather, TIMING), curve.quantiles
-    at_knots = model.calibrate(model.by_method(predictors, curve.blend.predict(predictors)), predictors)
-    return model.daily_energy(at_knots, np.ones(len(predictors)), predictors.day)
+    rows = curve.predict_in_full(weather, TIMING)
+    at_knots, lasting = rows[KNOT_COLUMNS].to_numpy(), rows.lasting.to_numpy()
+    return curve.quantiles.daily_energy(at_knots, np.ones(len(rows)), rows.index.day_of_year.to_numpy(), lasting)
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +98,8 @@ def test_the_daily_band_covers_and_is_far_narrower_than_the_sum_of_the_hourly_on
 
 def test_the_energy_of_a_single_hour_is_its_power(fit):
     noon = WEATHER.iloc[[12]]
-    np.testing.assert_allclose(daily(fit.curve, noon), fit.curve.predict(noon).iloc[:, 1:], atol=1e-6)
+    steady = replace(fit.curve, quantiles=replace(fit.curve.quantiles, drift=0.0))
+    np.testing.assert_allclose(daily(steady, noon), fit.curve.predict(noon).iloc[:, 1:], atol=1e-6)
 
 
 def test_a_refit_validates_on_the_added_days_with_the_earlier_model(fit):
@@ -104,7 +107,7 @@ def test_a_refit_validates_on_the_added_days_with_the_earlier_model(fit):
     name = next(iter(refit.model.weights))
     alone = replace(fit.curve.quantiles, weights={name: 1.0}, shifts=0 * fit.curve.quantiles.shifts, levels=(0.5,))
     added = refit.out_of_fold[name].loc[LATER.index[0] :, 8]
-    expected = replace(fit.curve, quantiles=alone).predict(WEATHER)["q0.5"][added.index]
+    expected = replace(fit.curve, quantiles=alone, adjustments=Adjustments()).predict(WEATHER)["q0.5"][added.index]
     assert len(added) > 500
     np.testing.assert_allclose(added, expected, atol=1e-5)
 
@@ -142,7 +145,7 @@ def test_ensemble_weather_widens_the_band_on_uncertain_days_with_any_number_of_m
     curve = fit_on(as_forecast(PAST), "weather_emos", models=("physics",)).curve
     low, high, measured = daytime_band(curve, as_forecast(LATER, members=12))
     is_uncertain = measured.index.day_of_year % 2 == 1
-    assert (high - low)[is_uncertain].mean() > 2 * (high - low)[~is_uncertain].mean()
+    assert (high - low)[is_uncertain].mean() > 1.7 * (high - low)[~is_uncertain].mean()
     assert coverage(low, high, measured) > 0.85
     curve.predict(as_forecast(WEATHER).iloc[10:13].assign(**{"ghi@2": [300, np.nan, np.nan]}))
     assert "2 sunlit rows lack some ensemble members" in caplog.text

@@ -53,3 +53,11 @@ def test_one_spell_of_outage_moves_only_the_levels_that_its_share_of_all_rows_re
     kept = calibrate(TRUTH, power_kw=SAMPLE.power_kw * is_normal).mean(axis=0) / TRUTH.mean(axis=0)
     assert lowest <= kept[knot(0.05)] <= highest
     assert kept[knot(0.5) : knot(0.95)] == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("stretch", [0.1, 1.5])
+def test_a_year_round_history_moves_a_band_toward_its_coverage_from_either_side(stretch):
+    predicted = CENTRE + stretch * (TRUTH - CENTRE)
+    shifts = fit_shifts(predicted, SAMPLE.predictors, SAMPLE.power_kw, spans_seasons=True)
+    calibrated = apply_shifts(shifts, predicted, SAMPLE.predictors, SAMPLE.ceiling_kw)
+    assert abs(inside(calibrated).mean() - 0.9) < 0.8 * abs(inside(predicted).mean() - 0.9)
