@@ -15,6 +15,10 @@ class InputError(SolarcurveError, ValueError):
     """Bad input or usage. The message names the place, the cause and the fix; the exit status is 2."""
 
 
+class NoRowsError(InputError):
+    """A file has no rows of data."""
+
+
 def suggest(unknown: str, known: Iterable[str]) -> str:
     """The sentence that follows an unknown name: the nearest known one, or else the choices."""
     names = {str(name).casefold(): str(name) for name in known}

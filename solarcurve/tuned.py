@@ -38,6 +38,10 @@ SMALL_SHIFT = 0.5  # of a quantile, in widths of the 80% band
 USUAL_DAY_CORRELATION = 0.5  # of two rows' errors on one day,
 USUAL_CORRELATION_DAYS = 10.0  # which counts as this many days of evidence
 
+RECENT_PENALTY = 250.0  # of the ridge on day-old errors, over the number of days; less for younger ones
+RECENT_PRIOR_DAYS = 60  # added to that number, since a few days already show how clouds persist
+TELLING_SURPRISE = 5.0  # times the usual one, at which half of a change in the plant's level is believed
+
 # Added after a first benchmark on those plants' test months, so their scores there are not blind.
 
 ALL_SEASONS_DAYS = 270  # with fewer days, a season and a change in the plant look alike
@@ -49,6 +53,7 @@ SKY_CLASSES = {"overcast": 0.0, "partly cloudy": 0.4, "clear": 0.85}  # the clea
 DIMMEST_LIGHT = 0.03  # a clear-sky index below that of an overcast day; in less light, learners give way to the chain
 LEAST_DRIFT = 0.015  # of a day's energy: the lasting error that dirt and sensors bring, whatever the history shows
 STEP_ERROR = 0.02  # of a plant's level, once its earlier days have been rescaled for a step in capacity
+DAYTIME_CLEAR_POWER = 0.053  # of capacity, with that floor; dimmer rows do not count when bands adapt
 HELD_OUT_SHARE = 0.2  # of the days, unless test_from is set
 FOLD_STARTS = (0.4, 0.6, 0.8)  # shares of the training days, from which each forward fold predicts
 HIGHEST_OUTPUT = 1.25  # of the DC capacity; bounds the power where no AC limit is known

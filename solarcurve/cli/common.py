@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from solarcurve.errors import InputError
 from solarcurve.output import to_json
 from solarcurve.wording import format_table
 
@@ -43,3 +44,11 @@ def print_json(document: Any) -> None:
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
     print(format_table(header, rows, text_columns))
+
+
+MeasuredOption = Annotated[Path | None, option("FILE", "The plant's recent power, laid out as in training.")]
+
+
+def refuse_to_overwrite(out: Path | None, kind: str, *inputs: Path | None) -> None:
+    if out and out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"--out would overwrite the {kind} file {out}. Choose another name.")

@@ -6,7 +6,15 @@ from typing import Annotated
 
 import typer
 
-from solarcurve.cli.common import JsonFlag, ModelArgument, collect_warnings, option, print_json
+from solarcurve.cli.common import (
+    JsonFlag,
+    MeasuredOption,
+    ModelArgument,
+    collect_warnings,
+    option,
+    print_json,
+    refuse_to_overwrite,
+)
 from solarcurve.output import write_csv
 
 _ASCII_BARS = "_,:-=+*#"
@@ -19,14 +27,16 @@ def forecast(
     strict: Annotated[
         bool, typer.Option("--strict", help="Give nothing if the weather looks wrong, or has gaps in daylight.")
     ] = False,
+    measured: MeasuredOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Fetch the weather, and forecast the power from now on."""
     from solarcurve.pipelines.forecasting import forecast as run_job
     from solarcurve.reports.forecast_text import BARS
 
+    refuse_to_overwrite(out, "measured", measured)
     with collect_warnings() as warnings:
-        result = run_job(model, days, strict=strict)
+        result = run_job(model, days, strict=strict, measured=measured)
     hours = result.power.assign(**{name: [it.isoformat() for it in result.power[name]] for name in ("start", "end")})
     if out is not None:
         write_csv(out, hours)

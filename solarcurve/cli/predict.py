@@ -5,8 +5,15 @@ from typing import Annotated
 
 import typer
 
-from solarcurve.cli.common import JsonFlag, ModelArgument, collect_warnings, print_json
-from solarcurve.errors import InputError
+from solarcurve.cli.common import (
+    JsonFlag,
+    MeasuredOption,
+    ModelArgument,
+    collect_warnings,
+    option,
+    print_json,
+    refuse_to_overwrite,
+)
 from solarcurve.output import write_csv
 
 
@@ -24,15 +31,19 @@ def predict(
     no_snow: Annotated[
         bool, typer.Option("--no-snow", help="Give the power of modules that are always clear.")
     ] = False,
+    measured: MeasuredOption = None,
+    lead: Annotated[
+        str | None, option("SPAN", "Use only measurements this old, such as 3h. Default: one step.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Turn weather into power with a saved or registered curve."""
     from solarcurve.pipelines.prediction import predict_files
 
-    if out.exists() and any(path.exists() and out.samefile(path) for path in weather):
-        raise InputError(f"--out would overwrite the weather file {out}. Choose another name.")
+    refuse_to_overwrite(out, "weather", *weather)
+    refuse_to_overwrite(out, "measured", measured)
     with collect_warnings() as warnings:
-        predicted = predict_files(model, weather, daily, strict, snow=not no_snow)
+        predicted = predict_files(model, weather, daily, strict, not no_snow, measured, lead)
     write_csv(out, predicted)
     if as_json:
         empty = int(predicted.isna().any(axis=1).sum())

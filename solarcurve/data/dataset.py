@@ -29,6 +29,8 @@ class Dataset:
     files: tuple[tuple[str, str], ...] = ()  # name and SHA-256 of each file read
     sources: tuple[Source, ...] = ()  # so that a finding can name the file to fix
     weather_sources: tuple[Source, ...] = ()  # with what their files settled, such as the order of day and month
+    power_source: Source | None = None  # the latest, if the logger changed
+    power_timing: Timing | None = None  # of that source before joining
 
     @property
     def marks_curtailment(self) -> bool:

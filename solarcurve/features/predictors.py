@@ -52,6 +52,10 @@ class Predictors:
         later = self.select(self.rows >= first) if first else self
         return replace(later, rows=later.rows - first, is_dark=self.is_dark.iloc[first:])
 
+    def alone(self) -> Self:
+        """As if the table had no other rows."""
+        return replace(self, rows=np.arange(len(self)), is_dark=self.is_dark.iloc[self.rows])
+
     def keep(self, names: Collection[str]) -> Self:
         """Only these predictors, in their present order."""
         kept = [position for position, name in enumerate(self.names) if name in names]

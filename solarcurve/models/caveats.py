@@ -5,12 +5,15 @@ from typing import Any
 
 import pandas as pd
 
+from solarcurve.data.measured import Intervals
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.ensembles import ENSEMBLES, member_columns
 from solarcurve.features.snow_signs import DAYS_BEFORE, reports_snow
+from solarcurve.models.recent.matching import Matched
 from solarcurve.models.seasons import spell_months
 from solarcurve.wording import count
 
+_STALE = pd.Timedelta(days=17)  # no weather forecast reaches this far beyond fresh measurements
 UNCALIBRATED = (
     "The quantiles are uncalibrated. They show only how far model chains disagree, and leave out the weather's error "
     "and the plant's own, so they are far too narrow. Train on measured power for a band that covers."
@@ -54,3 +57,16 @@ def describe_limits(
     months = set(table.index.month[predicted["is_unseen"].to_numpy() > 0])
     if unseen := sorted(months.intersection(record.get("unseen_months", ()))):
         yield f"The curve has not seen {spell_months(unseen)}, and is less sure there. Retrain it as the year goes on."
+
+
+def describe_recent(matched: Matched, predicted: pd.DataFrame, times: Intervals) -> Iterator[str]:
+    """Doubts about a prediction that was to use recent power."""
+    is_sunlit = predicted["clear_kw"].to_numpy() > 0
+    if is_sunlit.any() and predicted["persistence_kw"].isna().all():
+        yield (
+            "No measurement could be used, so this is the curve alone. Give power from daylight hours that the weather "
+            "covers too, and that lie a lead or more before the rows to predict."
+        )
+    elif is_sunlit.any() and times.ends[is_sunlit].max() - matched.times.ends[-1] > _STALE.total_seconds():
+        last = pd.Timestamp(matched.times.ends[-1], unit="s")
+        yield f"The measurements end on {last:%Y-%m-%d}, so the last rows are all but the curve alone. Give newer ones."

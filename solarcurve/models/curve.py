@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import timedelta
 from os import PathLike
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,19 +12,23 @@ import pandas as pd
 
 from solarcurve.data.dataset import WeatherRows
 from solarcurve.data.inputs import weather_from_frame
+from solarcurve.data.measured import Intervals
 from solarcurve.data.readers.frames import as_pandas
 from solarcurve.data.screening.unit_checks import Level
 from solarcurve.data.screening.weather_checks import TrainingWeather, check_weather, warn_or_refuse
 from solarcurve.data.source import Source
+from solarcurve.data.timeline.spacing import SECOND, ticks
 from solarcurve.data.timeline.timing import Timing
+from solarcurve.errors import InputError
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.gaps import GapFiller
 from solarcurve.models.adjustments import Adjustments
-from solarcurve.models.caveats import UNCALIBRATED, describe_gaps, describe_limits
+from solarcurve.models.caveats import UNCALIBRATED, describe_gaps, describe_limits, describe_recent
 from solarcurve.models.components import Blend, ChainComponent
 from solarcurve.models.daily_energy import plant_zone, sum_days
 from solarcurve.models.quantiles.knots import KNOT_COLUMNS, KNOTS
 from solarcurve.models.quantiles.quantile_model import QuantileModel
+from solarcurve.models.recent.recent_power import NEEDS_RETRAINING, Recent, RecentPower, parse_lead
 from solarcurve.models.scoring.metrics import quantile_name
 from solarcurve.models.storage import State, write_model
 from solarcurve.physics.system import System
@@ -57,6 +62,7 @@ class PowerCurve:
     record: dict[str, Any] = field(default_factory=dict)
     training_weather: TrainingWeather = field(default_factory=TrainingWeather)
     adjustments: Adjustments = field(default_factory=Adjustments)
+    recent: RecentPower | None = None
 
     @classmethod
     def from_physics(
@@ -106,6 +112,8 @@ class PowerCurve:
         step: str | timedelta | None = None,
         *,
         strict: bool = False,
+        measured: pd.Series | None = None,
+        lead: str | timedelta | None = None,
     ) -> pd.DataFrame:
         """Predict the plant's power.
 
@@ -120,7 +128,12 @@ class PowerCurve:
             How long a row lasts, such as "1h". Default: as the stamps show.
         strict : bool
             Raise `InputError` in place of a warning, if the weather's clock, units or range look wrong, or if it
-            lacks an input in daylight.
+            lacks an input in daylight. Likewise if no measurement can be used.
+        measured : pandas.Series, optional
+            The plant's recent power [kW], with a zone-aware index. `weather` must cover its time too. Its stamps mark
+            what `label` says, or else what those of the power did in training.
+        lead : str or datetime.timedelta, optional
+            A row uses only measurements that are stamped at least this long before it. Default: one step.
 
         Returns
         -------
@@ -133,8 +146,8 @@ class PowerCurve:
         >>> noon = pd.to_datetime(["2024-06-21 12:00+02:00"])
         >>> curve.predict(pd.DataFrame({"ghi": [710], "temp_air": [21]}, noon))
         """
-        frame = as_pandas(weather, "The weather")
-        return self.predict_weather(self._prepare(frame, label, step), strict).set_axis(frame.index)
+        frame, recent = as_pandas(weather, "The weather"), self.read_recent(measured, lead, label)
+        return self.predict_weather(self._prepare(frame, label, step), strict, (), recent).set_axis(frame.index)
 
     def daily_energy(
         self,
@@ -143,12 +156,14 @@ class PowerCurve:
         step: str | timedelta | None = None,
         *,
         strict: bool = False,
+        measured: pd.Series | None = None,
+        lead: str | timedelta | None = None,
     ) -> pd.DataFrame:
         """Predict each day's energy.
 
         Parameters
         ----------
-        weather, label, step, strict
+        weather, label, step, strict, measured, lead
             As for `predict`.
 
         Returns
@@ -157,7 +172,8 @@ class PowerCurve:
             `energy_kwh` by the plant's date, and the quantiles of a day's energy [kWh], which are not the sums of
             those of its rows. A day with daylight left out is NaN.
         """
-        return self.predict_days(self._prepare(as_pandas(weather, "The weather"), label, step), strict)
+        rows = self._prepare(as_pandas(weather, "The weather"), label, step)
+        return self.predict_days(rows, strict, (), self.read_recent(measured, lead, label))
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the curve to a folder that `solarcurve.load` opens. An earlier curve there is replaced."""
@@ -182,6 +198,7 @@ class PowerCurve:
             "blend": self.blend.to_state(),
             "quantiles": self.quantiles.to_state() if self.quantiles else None,
             "adjustments": self.adjustments.to_state(),
+            "recent": self.recent.to_state() if self.recent else None,
         }
         write_model(folder, self.KIND, state)
 
@@ -211,30 +228,54 @@ class PowerCurve:
             record=state["record"],
             training_weather=TrainingWeather.from_state(remembered) if remembered else _recall_weather(builder),
             adjustments=adjustments,
+            recent=RecentPower.from_state(state["recent"], origin) if state.get("recent") else None,
         )
 
     def with_record(self, **entries: Any) -> Self:
         return replace(self, record=self.record | entries)
 
-    def predict_weather(self, rows: WeatherRows, strict: bool = False, files: Sequence[Source] = ()) -> pd.DataFrame:
-        """Power on the rows' own stamps, once they are checked. `files` say how they were read, if from files."""
-        predicted = rows.map_steps(self.predict_in_full)
-        self._warn(rows, files, predicted, strict)
-        return self.at_levels(predicted).set_axis(rows.table.index)
+    def read_recent(self, measured: Any, lead: str | timedelta | None, label: str | None = None) -> Recent | None:
+        """From a file's path, or a Series."""
+        duration = parse_lead(lead, measured is not None)
+        if measured is None:
+            return None
+        if self.recent is None:
+            raise InputError(NEEDS_RETRAINING.format(self.name))
+        meter, is_path = self.recent.meter, isinstance(measured, str | PathLike)
+        return Recent(meter.read_file(Path(measured)) if is_path else meter.read_series(measured, label), duration)
 
-    def predict_days(self, rows: WeatherRows, strict: bool = False, files: Sequence[Source] = ()) -> pd.DataFrame:
-        predicted = rows.map_steps(self.predict_in_full)
-        energy, doubts = self._sum_days(rows, predicted), []
+    def predict_weather(
+        self, rows: WeatherRows, strict: bool = False, files: Sequence[Source] = (), recent: Recent | None = None
+    ) -> pd.DataFrame:
+        """Power on the rows' own stamps, once they are checked. `files` say how they were read, if from files."""
+        return self.at_levels(self.predict_checked(rows, strict, files, recent)).set_axis(rows.table.index)
+
+    def predict_days(
+        self, rows: WeatherRows, strict: bool = False, files: Sequence[Source] = (), recent: Recent | None = None
+    ) -> pd.DataFrame:
+        energy = self.sum_days(rows, self.predict_checked(rows, strict, files, recent))
         if partial := energy["energy_kwh"].isna().sum():
-            doubts.append(f"{partial} of {len(energy)} days lack irradiance for part of the daylight; they are empty.")
-        self._warn(rows, files, predicted, strict, doubts)
+            doubt = f"{partial} of {len(energy)} days lack irradiance for part of the daylight; they are empty."
+            warn_or_refuse([doubt], [], strict)
         return energy
 
-    def predict_rows_and_days(self, rows: WeatherRows, strict: bool = False) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Power and daily energy, with each warning given once."""
+    def predict_checked(
+        self, rows: WeatherRows, strict: bool = False, files: Sequence[Source] = (), recent: Recent | None = None
+    ) -> pd.DataFrame:
+        """The table of `predict_in_full` with any recent power, and each warning given once."""
         predicted = rows.map_steps(self.predict_in_full)
-        self._warn(rows, (), predicted, strict)
-        return self.at_levels(predicted).set_axis(rows.table.index), self._sum_days(rows, predicted)
+        doubts = [*self.check_weather(rows, files), *describe_gaps(self.builder, rows.table, predicted)]
+        notes = [*rows.notes, *describe_limits(self.builder, self.record, rows.table, predicted)]
+        if self.quantiles and not self.quantiles.is_calibrated:
+            notes.append(UNCALIBRATED)
+        if recent and self.recent:
+            times = Intervals.of(ticks(rows.table.index) / SECOND, 3600 * rows.hours, rows.timing.label)
+            matched = self.recent.match(recent.measured, predicted, times)
+            predicted = self.recent.correct(matched, predicted, times, recent.lead or rows.timing.step)
+            notes += matched.notes
+            doubts += describe_recent(matched, predicted, times)
+        warn_or_refuse(doubts, notes, strict)
+        return predicted
 
     def check_weather(self, rows: WeatherRows, files: Sequence[Source] = ()) -> list[str]:
         """A sentence on each fault of the weather's clock, units and range."""
@@ -265,24 +306,10 @@ class PowerCurve:
     def _prepare(self, frame: pd.DataFrame, label: str | None, step: str | timedelta | None) -> WeatherRows:
         return weather_from_frame(frame, label, step, self.timing, self.inputs, self.builder.extra, self.sources)
 
-    def _sum_days(self, rows: WeatherRows, predicted: pd.DataFrame) -> pd.DataFrame:
+    def sum_days(self, rows: WeatherRows, predicted: pd.DataFrame) -> pd.DataFrame:
         zone = plant_zone(self.system.site, rows.table.index, [source.timezone for source in self.sources])
         energy = sum_days(self.system.site, zone, rows, predicted, self.quantiles)
         return energy.set_axis(["energy_kwh", *map(quantile_name, self.levels)], axis=1)
-
-    def _warn(
-        self,
-        rows: WeatherRows,
-        files: Sequence[Source],
-        predicted: pd.DataFrame,
-        strict: bool,
-        more: Sequence[str] = (),
-    ) -> None:
-        doubts = [*self.check_weather(rows, files), *describe_gaps(self.builder, rows.table, predicted), *more]
-        notes = [*rows.notes, *describe_limits(self.builder, self.record, rows.table, predicted)]
-        if self.quantiles and not self.quantiles.is_calibrated:
-            notes.append(UNCALIBRATED)
-        warn_or_refuse(doubts, notes, strict)
 
 
 def _recall_weather(builder: FeatureBuilder) -> TrainingWeather:

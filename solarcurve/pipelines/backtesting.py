@@ -15,6 +15,7 @@ from solarcurve.errors import InputError, suggest
 from solarcurve.models.fitting.candidates import BASELINES, BLEND, available_trainers
 from solarcurve.models.fitting.procedure import fit_curve
 from solarcurve.models.point_learner import TRAINERS
+from solarcurve.models.recent.by_lead import Replay, replay, score_leads
 from solarcurve.models.scoring.comparison import Comparison, build_rows
 from solarcurve.models.scoring.metrics import ratio, score
 from solarcurve.models.scoring.scores import score_comparison, score_model
@@ -43,6 +44,7 @@ class Period:
     predictions: pd.DataFrame
     quantiles: pd.DataFrame
     snow_free_kw: np.ndarray
+    replayed: Replay
     capacity_kw: float
     findings: tuple[Finding, ...]
     notes: tuple[str, ...]
@@ -101,6 +103,8 @@ def backtest(
 
     comparison = _join_periods(history, done, subject)
     scores = score_comparison(comparison) | {"periods": [_score_period(comparison, period) for period in done]}
+    replayed = {lead: pd.concat([period.replayed[lead] for period in done]) for lead in done[0].replayed}
+    scores["by_lead"] = score_leads(comparison, replayed if subject == PICK else {})
     for sentence in (*map(str, done[-1].findings), *done[-1].notes, *history.caveats):
         _log.warning(sentence)
     changed = {key: value for key, value in chosen.as_flag_values().items() if key in settings}
@@ -179,6 +183,7 @@ def _run_period(
         predictions=predictions,
         quantiles=pd.DataFrame() if later.quantiles is None else later.quantiles,
         snow_free_kw=later.in_full["snow_free_kw"].to_numpy(),
+        replayed=replay(curve.recent, later.in_full, power_kw[window], dataset.timing),
         capacity_kw=curve.system.plant.total_dc_kw or np.nan,
         findings=fitted.quality.findings,
         notes=fitted.notes,

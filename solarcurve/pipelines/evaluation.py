@@ -16,6 +16,7 @@ from solarcurve.data.readers.frames import as_pandas
 from solarcurve.errors import ON_COMMAND_LINE, InputError, option
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.importance import permutation_importance
+from solarcurve.models.recent.by_lead import Replay, replay, score_leads
 from solarcurve.models.scoring.comparison import PHYSICS, Comparison, build_rows
 from solarcurve.models.scoring.scores import score_comparison
 from solarcurve.physics.calibration.plant_fit import calibrate
@@ -120,11 +121,13 @@ def evaluate(
         timing=dataset.timing,
         timezone=dataset.timezone,
     )
+    replayed: Replay = {}
     if loaded and isinstance(curve := loaded[subject].curve, PowerCurve):
         quantiles = curve.at_levels(predicted[subject]).iloc[:, 1:] if curve.levels else None
         comparison = replace(
             comparison, quantiles=quantiles, snow_free_kw=predicted[subject]["snow_free_kw"].to_numpy()
         )
+        replayed = replay(curve.recent, predicted[subject], comparison.measured, dataset.timing)
     comparison, warnings = _keep_common_rows(comparison)
     for name, model in loaded.items():
         warnings += model.doubts(name, comparison, dataset, plant_file.site)
@@ -141,7 +144,7 @@ def evaluate(
     report = PlantReport(
         name=plant_file.name,
         comparison=comparison,
-        scores=score_comparison(comparison),
+        scores=score_comparison(comparison) | {"by_lead": score_leads(comparison, replayed)},
         history=rows,
         findings=quality.findings,
         notes=dataset.notes,

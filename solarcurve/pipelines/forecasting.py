@@ -1,11 +1,13 @@
 """The `forecast` job: a curve's power from now on, with the weather from the service that it was trained on."""
 
+import math
 from dataclasses import dataclass
 from numbers import Integral
 from os import PathLike
 
 import pandas as pd
 
+from solarcurve.data.measured import Measured
 from solarcurve.data.preparation.weather import prepare_weather
 from solarcurve.data.screening.weather_checks import warn_or_refuse
 from solarcurve.data.services import open_meteo
@@ -17,11 +19,14 @@ from solarcurve.errors import InputError, option
 from solarcurve.features.snow_signs import DAYS_BEFORE
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.daily_energy import plant_zone
+from solarcurve.models.recent.recent_power import Recent
 from solarcurve.models.regression_curve import RegressionCurve
 from solarcurve.pipelines.loading import load
 from solarcurve.reports.forecast_text import format_forecast
+from solarcurve.wording import count
 
-_DAYS_OF_MEMORY = 30  # of past weather, for soiling and snow to build up
+_DAYS_OF_MEMORY = 30  # of past weather, for soiling and snow to build up, and of measurements
+_LATE_HOURS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,7 +57,13 @@ class Forecast:
         return f"{format_forecast(self.name, self.created, self.power, self.energy)}\n{self.attribution}"
 
 
-def forecast(model: str | PathLike[str] | PowerCurve, days: int = 3, *, strict: bool = False) -> Forecast:
+def forecast(
+    model: str | PathLike[str] | PowerCurve,
+    days: int = 3,
+    *,
+    strict: bool = False,
+    measured: pd.Series | str | PathLike[str] | None = None,
+) -> Forecast:
     """Fetch the latest weather forecast, and predict the plant's power from now on.
 
     The plant's position is sent to the weather service.
@@ -65,6 +76,9 @@ def forecast(model: str | PathLike[str] | PowerCurve, days: int = 3, *, strict: 
         How many of the plant's dates to cover, today included; at most 16.
     strict : bool
         Raise `InputError` in place of a warning, if the weather looks wrong or has gaps in daylight.
+    measured : pandas.Series or path, optional
+        The plant's latest power [kW] with a zone-aware index, or a file that is laid out as in training. The last 30
+        days count.
 
     Returns
     -------
@@ -92,10 +106,12 @@ def forecast(model: str | PathLike[str] | PowerCurve, days: int = 3, *, strict: 
         doubt = f"The curve was trained on {service.kind} data, so it trusts a forecast too much."
         warn_or_refuse([f'{doubt} Train it with kind = "forecast" under [weather].'], [], strict)
 
-    now = _plant_time(curve)
-    start = _midnight(
-        now, -_DAYS_OF_MEMORY if curve.builder.models_with_memory else -DAYS_BEFORE * curve.builder.reads_snow
-    )
+    now, recent = _plant_time(curve), curve.read_recent(measured, None)
+    days_before = _DAYS_OF_MEMORY if curve.builder.models_with_memory else DAYS_BEFORE * curve.builder.reads_snow
+    if recent:
+        recent, days_measured = _up_to(now, recent, strict)
+        days_before = max(days_before, days_measured)
+    start = _midnight(now, -days_before)
     try:
         rows = forecast_rows(service, curve.system.site, start, _midnight(now, days), curve.inputs)
     except ServiceError as error:
@@ -105,10 +121,25 @@ def forecast(model: str | PathLike[str] | PowerCurve, days: int = 3, *, strict: 
     driver = weather.table[next(name for name in DRIVERS if name in weather.table)]
     if is_ahead.any() and driver[is_ahead].isna().all():
         raise ServiceError(f"{ORIGIN}'s forecast has no {driver.name} for the coming hours. Try again later.")
-    power, energy = curve.predict_rows_and_days(weather, strict)
+    predicted = curve.predict_checked(weather, strict, (), recent)
+    power, energy = curve.at_levels(predicted).set_axis(weather.table.index), curve.sum_days(weather, predicted)
     ends = power.index[is_ahead]
     hours = pd.DataFrame({"start": ends - HOUR, "end": ends})
     return Forecast(curve.name, now, hours.join(power, on="end"), energy[energy.index >= now.date()])
+
+
+def _up_to(now: pd.Timestamp, recent: Recent, strict: bool) -> tuple[Recent, int]:
+    """The measurements that count, and the days of past weather that they need."""
+    measured, seconds = recent.measured, now.timestamp()
+    ends, notes, doubts = measured.times.ends, [], []
+    if early := int((measured.power_kw[measured.times.stamps > seconds + HOUR.total_seconds()] > 0).sum()):
+        doubts.append(f"{count(early, 'measurement')} lie in the future, and went unused. Check the logger's clock.")
+    kept = (ends > _midnight(now, -_DAYS_OF_MEMORY).timestamp()) & (measured.times.middles <= seconds)
+    if len(ends) and (late := (seconds - ends[-1]) / 3600) > _LATE_HOURS:
+        notes.append(f"The last measurement is {late:.0f} hours old, so it counts for less.")
+    warn_or_refuse(doubts, notes, strict)
+    days = min(math.ceil((seconds - ends[kept][0]) / 86400), _DAYS_OF_MEMORY) if kept.any() else 0
+    return Recent(Measured(measured.times.select(kept), measured.power_kw[kept], measured.notes)), days
 
 
 def _plant_time(curve: PowerCurve) -> pd.Timestamp:

@@ -20,16 +20,26 @@ _log = logging.getLogger(__name__)
 
 
 def predict_files(
-    model: str, paths: Sequence[Path], daily: bool = False, strict: bool = False, snow: bool = True
+    model: str,
+    paths: Sequence[Path],
+    daily: bool = False,
+    strict: bool = False,
+    snow: bool = True,
+    measured: Path | None = None,
+    lead: str | None = None,
 ) -> pd.DataFrame:
     """A row of power for each row of weather, or a row of energy for each day. The files are as in training."""
     curve = load(model)
     if isinstance(curve, PowerCurve):
-        curve = curve if snow else curve.without_snow()
+        if measured and not snow:
+            raise InputError("Measurements show the snow that --no-snow leaves out. Give one of the two.")
+        curve, recent = curve if snow else curve.without_snow(), curve.read_recent(measured, lead)
         rows = weather_from_files(curve.sources, paths, Path(), curve.timing, curve.system.site)
         if daily:
-            return curve.predict_days(rows, strict, curve.sources).reset_index()
-        return rows.with_unplaced(curve.predict_weather(rows, strict, curve.sources))
+            return curve.predict_days(rows, strict, curve.sources, recent).reset_index()
+        return rows.with_unplaced(curve.predict_weather(rows, strict, curve.sources, recent))
+    if measured or lead:
+        raise InputError("A regression cannot use recent power. Leave out --measured and --lead, or use `train`.")
     if daily:
         raise InputError("A regression knows no site, so it cannot tell whole days. Leave out --daily.")
     if len(paths) > 1:

@@ -13,6 +13,7 @@ from solarcurve.models.components import MeflahComponent
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.fitting.procedure import FittedCurve, fit_curve, refit_curve
 from solarcurve.models.importance import permutation_importance
+from solarcurve.models.recent.by_lead import replay, score_leads
 from solarcurve.models.scoring.comparison import Comparison, build_rows
 from solarcurve.models.scoring.scores import score_comparison
 from solarcurve.models.seasons import spell_months
@@ -51,7 +52,9 @@ def run_training(history: PlantData, settings: TrainSettings, threads: int | Non
         later.quantiles,
         later.in_full["snow_free_kw"].to_numpy(),
     )
+    replayed = replay(curve.recent, later.in_full, comparison.measured, dataset.timing)
     scores = score_comparison(comparison)
+    scores["by_lead"] = score_leads(comparison, replayed)
     importance = permutation_importance(curve.blend, later.predictors, comparison.clean_kw[later.predictors.rows])
 
     final = refit_curve(fitted, dataset, later, threads)

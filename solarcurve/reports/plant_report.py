@@ -10,7 +10,7 @@ from solarcurve.data.quality.findings.finding import Finding
 from solarcurve.models.scoring.comparison import Comparison
 from solarcurve.physics.system import System
 from solarcurve.reports.charts.chart import Chart
-from solarcurve.reports.figures.accuracy import draw_breakdowns, draw_calibration, draw_fit, draw_periods
+from solarcurve.reports.figures.accuracy import draw_breakdowns, draw_calibration, draw_fit, draw_leads, draw_periods
 from solarcurve.reports.figures.energy import draw_energy
 from solarcurve.reports.figures.heat_map import count_flags, draw_heat_map
 from solarcurve.reports.figures.sample_days import draw_sample_days, draw_typical_week, summarise_days
@@ -67,5 +67,6 @@ def _draw_scores(comparison: Comparison, scores: Mapping[str, Any]) -> dict[str,
         "breakdowns": draw_breakdowns(scores),
         "energy": draw_energy(comparison, scores, days),
         "calibration": draw_calibration(scores["quantiles"]) if "quantiles" in scores else None,
+        "leads": draw_leads(scores) if scores.get("by_lead") else None,
         "periods": draw_periods(scores) if "periods" in scores else None,
     }

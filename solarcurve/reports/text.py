@@ -30,7 +30,16 @@ def format_leaderboard(scores: Mapping[str, Any]) -> str:
             )
     if quantiles := scores.get("quantiles"):
         lines.append(_describe_quantiles(quantiles))
+    if scores.get("by_lead"):
+        lines.append(f"\n{_format_leads(scores['by_lead'])}")
     return "\n".join(lines)
+
+
+def _format_leads(leads: Sequence[Mapping[str, Any]]) -> str:
+    keys = {"with recent power": "rmse_percent", "without": "without_rmse_percent"}
+    keys |= {"smart persistence": "persistence_rmse_percent"}
+    lines = [(it["lead"], f"{it['n']:,}", *(number(it[key], 2) for key in keys.values())) for it in leads]
+    return format_table(("RMSE % by lead", "rows", *keys), lines)
 
 
 def format_differences(scores: Mapping[str, Any]) -> str:

@@ -53,7 +53,7 @@ def grid_times(first: int, last: int, step: int, origin: str, columns: int) -> n
 
 
 def put_on_grid(series: Series, notes: list[str]) -> Gridded:
-    slots, values = _merge_repeats(series, notes)
+    slots, values = merge_repeats(series, notes)
     spacing, timing = series.spacing, series.timing
     times, step = spacing.times[slots], spacing.step
     durations = spacing.durations(series.label, slots)
@@ -90,7 +90,7 @@ def describe_irregularity(series: Series) -> str:
     return f"{count(int(((spacing.times - spacing.phase) % spacing.step != 0).sum()), 'stamp')} between the steps"
 
 
-def _merge_repeats(series: Series, notes: list[str]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+def merge_repeats(series: Series, notes: list[str]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     groups = Groups.by(series.slots)
     if isinstance(groups.leaders, slice):
         return series.slots, series.values

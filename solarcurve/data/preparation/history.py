@@ -27,10 +27,13 @@ def prepare_history(readings: Iterable[Rows], system: System, join: JoinSettings
     files: list[tuple[str, str]] = []
     sources: list[Source] = []
     weather_sources: list[Source] = []
+    power_source = power_timing = latest = None
     for rows in readings:
         refuse_stray_years(rows)
         for series in make_series(rows, capacity_kw):
             parts.append(put_on_grid(_with_possible_secondaries(series, rows), rows.notes))
+            if "power_kw" in series.values and (latest is None or series.written.max() > latest):
+                power_source, power_timing, latest = rows.source, series.timing, series.written.max()
         notes += rows.notes
         files += rows.files
         sources.append(rows.source)
@@ -49,6 +52,8 @@ def prepare_history(readings: Iterable[Rows], system: System, join: JoinSettings
         files=tuple(dict.fromkeys(files)),
         sources=tuple(sources),
         weather_sources=tuple(weather_sources),
+        power_timing=power_timing,
+        power_source=power_source,
     )
 
 

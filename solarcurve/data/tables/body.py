@@ -10,7 +10,7 @@ from solarcurve.data.source import Source
 from solarcurve.data.tables.layout import Layout, kind_of, name_columns
 from solarcurve.data.tables.numbers import MISSING_WORDS
 from solarcurve.data.tables.table import Field, Table, fold
-from solarcurve.errors import InputError
+from solarcurve.errors import InputError, NoRowsError
 from solarcurve.wording import count, quote
 
 _FOOTER_ROWS = 100
@@ -32,7 +32,7 @@ def build_table(origin: str, columns: list[pa.Array], lines: np.ndarray, layout:
     other |= _footer(columns, np.flatnonzero(filled & ~other), layout)
     keep = filled & ~other
     if not keep.any():
-        raise InputError(f"{origin}: there are no rows of data under the header. Check the export.")
+        raise NoRowsError(f"{origin}: there are no rows of data under the header. Check the export.")
 
     named = name_columns(layout, len(columns))
     fields = [Field(name, cells, aliases) for (name, aliases), cells in zip(named, columns, strict=True)]

@@ -6,7 +6,7 @@ import pyarrow as pa
 from solarcurve.data import limits
 from solarcurve.data.source import Source
 from solarcurve.data.tables.table import Table, fields_of
-from solarcurve.errors import InputError
+from solarcurve.errors import InputError, NoRowsError
 
 MAGIC = (b"PAR1",)
 
@@ -25,7 +25,7 @@ def read(data: bytes, origin: str, options: Source) -> Table:
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{origin}: this Parquet file is damaged ({error}). Export it again.") from None
     if not about.num_rows:
-        raise InputError(f"{origin}: there are no rows in it. Check the export.")
+        raise NoRowsError(f"{origin}: there are no rows in it. Check the export.")
     for field in fields:
         if field.name == "__index_level_0__":  # how pandas stores an unnamed index
             field.name = "index"

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from solarcurve.data.dataset import Dataset, WeatherRows
+from solarcurve.data.measured import Meter
 from solarcurve.data.quality.assess import Quality
+from solarcurve.data.readers.frames import describe_frame
 from solarcurve.data.screening.weather_checks import TrainingWeather
 from solarcurve.errors import InputError, option, suggest
 from solarcurve.features.builder import FeatureBuilder
@@ -28,6 +30,7 @@ from solarcurve.models.fitting.quantile_selection import (
 )
 from solarcurve.models.fitting.selection import ModelSelection, refit_pick, select_model
 from solarcurve.models.quantiles.methods import METHODS, choose_methods
+from solarcurve.models.recent.recent_power import RecentPower
 from solarcurve.models.seasons import unseen_months
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.physics.system import System
@@ -211,4 +214,26 @@ def _assemble(
         record=record,
         training_weather=TrainingWeather.of(builder.system.site, weather, builder.inputs, builder.ghi_is_tilted),
         adjustments=adjustments,
+        recent=_fit_recent(dataset, training, selection, adjustments, quantiles),
     )
+
+
+def _fit_recent(
+    dataset: Dataset,
+    training: TrainingSet,
+    selection: ModelSelection,
+    adjustments: Adjustments,
+    quantiles: QuantileSelection | None,
+) -> RecentPower:
+    """On the days of the forward folds. Their outages and snow count too, since the meter will read those."""
+    point_kw = np.full(len(training.measured), np.nan)
+    point_kw[training.is_clean] = selection.mix(selection.out_of_fold, selection.pick)
+    later = slice(int(np.isfinite(point_kw).argmax()), None)
+    predictors, point_kw = training.measured.select(later), point_kw[later]
+    point_kw[np.isnan(point_kw)] = selection.blend_of(selection.pick).predict(predictors.select(np.isnan(point_kw)))
+    table = adjustments.apply(predictors.alone(), point_kw, training.ceiling_kw)
+    table = table.join(quantiles.calibrated) if quantiles else table
+    source = dataset.power_source or describe_frame(dataset.table, ["power_kw"], dataset.timing.label, None, ())
+    meter = Meter(source, dataset.power_timing or dataset.timing, training.ceiling_kw)
+    capacity_kw, power_kw = predictors.capacity_kw, training.measured_kw[later]
+    return RecentPower.fit(table, power_kw, dataset.timing, meter, capacity_kw, training.ceiling_kw)

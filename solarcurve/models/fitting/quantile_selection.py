@@ -16,7 +16,7 @@ from solarcurve.models.fitting.weights import pinball_weights
 from solarcurve.models.learner import Examples, LearnerInputs, recency
 from solarcurve.models.quantiles.conformal import CONDITIONS, apply_shifts, fit_shifts, sky_conditions
 from solarcurve.models.quantiles.day_sums import fit_correlation, fit_drift
-from solarcurve.models.quantiles.knots import KNOTS, knot_loss
+from solarcurve.models.quantiles.knots import KNOT_COLUMNS, KNOTS, knot_loss
 from solarcurve.models.quantiles.methods import METHODS
 from solarcurve.models.quantiles.quantile_model import QuantileModel, mix, run_method
 from solarcurve.models.scoring.metrics import coverage
@@ -77,6 +77,7 @@ def _with_first_days(training: TrainingSet, out_of_fold_kw: np.ndarray) -> np.nd
 class QuantileSelection:
     model: QuantileModel
     out_of_fold: OutOfFold
+    calibrated: pd.DataFrame  # the blend on those rows, after its shifts
     summary: dict[str, Any]  # for metrics.json
 
 
@@ -132,7 +133,7 @@ def select_quantiles(
         "day_correlation": model.day_correlation,
         "drift": model.drift,
     }
-    return QuantileSelection(model, out_of_fold, summary)
+    return QuantileSelection(model, out_of_fold, pd.DataFrame(calibrated, tested.starts, KNOT_COLUMNS), summary)
 
 
 def _score(by_method: Mapping[str, np.ndarray], power_kw: np.ndarray) -> dict[str, dict[str, float]]:

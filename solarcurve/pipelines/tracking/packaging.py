@@ -21,7 +21,13 @@ from solarcurve.models.storage import Stored
 # With "=", MLflow passes the line on, and does not read the file itself.
 _OWN_REQUIREMENTS = "wheels/requirements.txt"
 _INCLUDE = f"--requirement={_OWN_REQUIREMENTS}"
-_PARAMS = (("label", "string", ""), ("step", "string", ""), ("strict", "boolean", False), ("snow", "boolean", True))
+_PARAMS = (
+    ("label", "string", ""),
+    ("step", "string", ""),
+    ("strict", "boolean", False),
+    ("snow", "boolean", True),
+    ("lead", "string", ""),
+)
 
 
 def save_pyfunc(model_folder: Path, stored: Stored, destination: Path) -> None:
@@ -56,6 +62,8 @@ def _signature(stored: Stored) -> Any:
     # datetimes, and its `double` refuses a column of whole numbers.
     drivers = [name for name in (*inputs, *members) if quantity_of(name) in DRIVERS]
     columns = [ColSpec(AnyType(), name, required=drivers == [name]) for name in (*inputs, *members)]
+    if stored.kind != "regression":
+        columns.append(ColSpec(AnyType(), "measured_kw", required=False))
     return ModelSignature(
         inputs=Schema([ColSpec(AnyType(), "time", required=stored.kind != "regression"), *columns]),
         outputs=Schema([ColSpec("double", name) for name in ("power_kw", *map(quantile_name, levels))]),

@@ -21,10 +21,16 @@ class PyfuncCurve:
         # JSON's null arrives as None, which makes a column of nothing but gaps look like text.
         weather = frame.astype({name: float for name in frame if name != "time" and frame[name].isna().all()})
         label, step = params.get("label") or None, params.get("step") or None
-        curve = self.curve
-        if isinstance(curve, PowerCurve) and not params.get("snow", True):
-            curve = curve.without_snow()
-        predicted = curve.predict(weather, label, step, strict=bool(params.get("strict")))
+        curve, recent = self.curve, {}
+        if isinstance(curve, PowerCurve):
+            curve, recent = (
+                curve if params.get("snow", True) else curve.without_snow(),
+                {"lead": params.get("lead") or None},
+            )
+            if "measured_kw" in weather and "measured_kw" not in curve.inputs:
+                label = label or curve.timing.label  # the measurements stand on the weather's rows
+                recent["measured"] = weather.filter(["time", "measured_kw"]).rename(columns={"measured_kw": "power_kw"})
+        predicted = curve.predict(weather, label, step, strict=bool(params.get("strict")), **recent)
         return with_null_for_gaps(predicted.set_axis(frame.index))
 
 

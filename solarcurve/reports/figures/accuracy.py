@@ -96,6 +96,21 @@ def draw_periods(scores: Mapping[str, Any]) -> Chart:
     )
 
 
+def draw_leads(scores: Mapping[str, Any]) -> Chart:
+    leads = pd.DataFrame(scores["by_lead"])
+    lines = {
+        "smart persistence": ("persistence_rmse_percent", PURPLE),
+        "without recent power": ("without_rmse_percent", GREY),
+        "with recent power": ("rmse_percent", BLUE),
+    }
+    return Chart(
+        "Error against lead",
+        [Line(leads.index, leads[key], width=2.2, label=name, colour=colour) for name, (key, colour) in lines.items()],
+        x=Axis("age of the latest measurement used", names=list(leads["lead"])),
+        y=Axis("RMSE, % of capacity", low=0),
+    )
+
+
 def _scatter(x: np.ndarray, y: np.ndarray, clean: np.ndarray, colour: str = BLUE) -> list[Mark]:
     flagged = [Dots(x[~clean], y[~clean], size=3.8, label="flagged", colour=PURPLE)] if not clean.all() else []
     return [Dots(x[clean], y[clean], label="clean rows", colour=colour), *flagged]

@@ -1,0 +1,1 @@
+"""Correcting a curve by the plant's latest power."""
