@@ -13,7 +13,7 @@ LEVEL_WINDOWS = (336.0, 72.0, 24.0)  # hours in which a reading's weight falls t
 _CLOUD_WINDOW = 2.0
 _SHORTEST_WINDOW, _SHARE_OF_STEP = 0.1, 0.4
 _FAINT = 0.03  # a window with no more power than this throughout says little
-_LOWEST_LEVEL, _HIGHEST_LEVEL = 0.1, 2.5
+_LOWEST_LEVEL = 0.1
 _SHARE_OF_CLEAR = 0.3  # errors grow with the expected power, and on dark days with what a clear sky would give
 _LONGEST_RUN = 300  # windows, over which a weight still fits into a float
 
@@ -79,10 +79,6 @@ class Readings:
         sums = [self.sums[window][anchor] for window in (self.shortest_window, _CLOUD_WINDOW, LEVEL_WINDOWS[-1])]
         measured, _, clear = np.choose(np.digitize(age, (2, 6), right=True)[:, None], sums).T
         return measured / clear * rows.clear
-
-
-def bounded_level(level: np.ndarray) -> np.ndarray:
-    return level.clip(0, _HIGHEST_LEVEL)
 
 
 def _fading_sums(hours: np.ndarray, values: np.ndarray, window: float) -> np.ndarray:

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from solarcurve import tuned
-from solarcurve.features.recent_power import LEVEL_WINDOWS, Readings, Track, bounded_level
+from solarcurve.features.recent_power import LEVEL_WINDOWS, Readings, Track
 
 BAND = (0.05, 0.5, 0.95)  # the quantiles of a reading's track
 _AGES = np.array([1 / 60, 1 / 12, 1 / 4, 1, 2, 3, 6, 12, 24, 48])  # hours
@@ -21,6 +21,7 @@ _MOST_ROWS = 4000
 _USUAL_SURPRISE = 0.7  # the quantile that stands for it
 _MISS_DAYS, _PRIOR_MISS_DAYS = 30, 3
 _STRETCH_RANGE = (0.1, 5.0)
+_HIGHEST_LEVEL = 2.5
 _NARROWEST_LEVEL = 0.5  # a band stays this wide through an outage, which may end
 
 
@@ -36,17 +37,12 @@ class RecentCorrection:
     def fit(cls, readings: Readings) -> Self:
         """The readings' quantiles may be NaN."""
         ages = np.r_[readings.step, _AGES[1.2 * readings.step < _AGES]]
-        level, usual = np.ones(len(readings.track)), []
-        for window in LEVEL_WINDOWS:
-            usual.append(np.quantile(readings.surprise(window, level)[1], _USUAL_SURPRISE) + 1e-3)
-            level = _follow(readings, window, level, usual[-1])
-        model = cls(readings.step, np.array(usual), ages, np.empty(0), np.ones((len(ages), 2)))
+        changes, usual = _find_changes(readings, None)
+        model = cls(readings.step, usual, ages, np.empty(0), np.ones((len(ages), 2)))
         rows, anchor = model._pairs(readings, len(readings.track) // _MOST_ROWS + 1)
         track = readings.track.select(rows)
-        x, error = (
-            readings.predictors(track, anchor, level[anchor]),
-            readings.power[rows] - level[anchor] * track.expected,
-        )
+        level = _level(changes[anchor], track.hours - readings.track.hours[anchor])
+        x, error = readings.predictors(track, anchor, level), readings.power[rows] - level * track.expected
         days = len(np.unique(readings.track.hours // 24)) + tuned.RECENT_PRIOR_DAYS
         slopes = []
         for age, share in zip(ages, model._shares(track.hours - readings.track.hours[anchor]).T, strict=True):
@@ -55,28 +51,27 @@ class RecentCorrection:
             slopes.append(np.linalg.solve(gram + np.diag(penalty * np.diag(gram) + 1e-9), (share * error) @ x))
         model = replace(model, slopes=np.array(slopes))
         stretch = model.stretch.copy()
-        for at, _, misses in model._misses(readings, level, rows, anchor):
+        for at, _, misses in model._misses(readings, changes, rows, anchor):
             stretch[at] = _stretch_for(misses)
         return replace(model, stretch=stretch)
 
     def apply(self, readings: Readings, rows: Track, anchor: np.ndarray, median: int) -> tuple[np.ndarray, np.ndarray]:
         """The rows' power and quantiles, from the readings up to each one's `anchor`. `median` is its column."""
-        level = np.ones(len(readings.track))
-        for window, usual in zip(LEVEL_WINDOWS, self.usual_surprise, strict=True):
-            level = _follow(readings, window, level, usual)
-        adapted = self._adapt(readings, level, rows, anchor) if rows.quantiles.shape[1] else 1.0
-        return self._correct(readings, level, rows, anchor, median, adapted)
+        changes, _ = _find_changes(readings, self.usual_surprise)
+        adapted = self._adapt(readings, changes, rows, anchor) if rows.quantiles.shape[1] else 1.0
+        return self._correct(readings, changes, rows, anchor, median, adapted)
 
     def _correct(
         self,
         readings: Readings,
-        level: np.ndarray,
+        changes: np.ndarray,
         rows: Track,
         anchor: np.ndarray,
         median: int,
         adapted: np.ndarray | float,
     ) -> tuple[np.ndarray, np.ndarray]:
-        age, level = rows.hours - readings.track.hours[anchor], level[anchor]
+        age = rows.hours - readings.track.hours[anchor]
+        level = _level(changes[anchor], age)
         shares, say = self._shares(age), np.exp(-(age - self.ages[-1]).clip(0) / _FADING)
         clouds = (readings.predictors(rows, anchor, level) * (shares @ self.slopes)).sum(axis=1)
         power = (rows.expected + say * ((level - 1) * rows.expected + clouds)).clip(0)
@@ -90,14 +85,14 @@ class RecentCorrection:
         side = (np.arange(rows.quantiles.shape[1]) > median).astype(int)
         return power, (power + skew)[:, None] + stretch[:, side] * (rows.quantiles - centre[:, None])
 
-    def _adapt(self, readings: Readings, level: np.ndarray, rows: Track, anchor: np.ndarray) -> np.ndarray:
+    def _adapt(self, readings: Readings, changes: np.ndarray, rows: Track, anchor: np.ndarray) -> np.ndarray:
         """The further stretch of each half that the whole days before a row's anchor would have needed at its age."""
         day = (readings.track.hours // 24).astype(int)
         shares = self._shares(rows.hours - readings.track.hours[anchor])
         days, of_row = np.unique(day[anchor], return_inverse=True)
         adapted = np.ones((len(rows), 2))
         pairs = self._pairs(readings, max(round(1 / (_PAIRS_AN_HOUR * readings.lasts[0])), 1))
-        for at, missed, misses in self._misses(readings, level, *pairs):
+        for at, missed, misses in self._misses(readings, changes, *pairs):
             by_day = np.ones((len(days), 2))
             for number in np.unique(of_row[shares[:, at] > 0]):
                 recent = slice(*np.searchsorted(day[missed], [days[number] - _MISS_DAYS, days[number]]))
@@ -107,13 +102,13 @@ class RecentCorrection:
         return adapted
 
     def _misses(
-        self, readings: Readings, level: np.ndarray, rows: np.ndarray, anchor: np.ndarray
+        self, readings: Readings, changes: np.ndarray, rows: np.ndarray, anchor: np.ndarray
     ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """For each age, the readings that were foretold at about that age, and how far each lay out in half bands."""
         track = readings.track.select(rows)
         if not track.quantiles.shape[1]:
             return
-        _, band = self._correct(readings, level, track, anchor, 1, 1.0)
+        _, band = self._correct(readings, changes, track, anchor, 1, 1.0)
         halves = np.diff(band) + 1e-9
         misses = (readings.power[rows] - band[:, 1])[:, None] * [-1, 1] / halves
         counts = np.isfinite(misses).all(axis=1) & (track.clear > tuned.DAYTIME_CLEAR_POWER)
@@ -136,10 +131,21 @@ class RecentCorrection:
         return (1 - np.abs(position[:, None] - np.arange(len(self.ages)))).clip(0)
 
 
-def _follow(readings: Readings, window: float, level: np.ndarray, usual_surprise: float) -> np.ndarray:
-    change, surprise = readings.surprise(window, level)
-    odds = (surprise / (tuned.TELLING_SURPRISE * usual_surprise)) ** 4
-    return bounded_level(level + change * odds / (1 + odds))
+def _find_changes(readings: Readings, usual_surprise: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The change of level that each window adds to the longer ones, and its usual surprise: as given, or as seen."""
+    level, changes, usual = np.ones(len(readings.track)), [], []
+    for at, window in enumerate(LEVEL_WINDOWS):
+        change, surprise = readings.surprise(window, level)
+        usual.append(np.quantile(surprise, _USUAL_SURPRISE) + 1e-3 if usual_surprise is None else usual_surprise[at])
+        odds = (surprise / (tuned.TELLING_SURPRISE * usual[-1])) ** 4
+        changes.append((change * odds / (1 + odds)).clip(-level, _HIGHEST_LEVEL - level))
+        level = level + changes[-1]
+    return np.column_stack(changes), np.array(usual)
+
+
+def _level(changes: np.ndarray, age: np.ndarray) -> np.ndarray:
+    """A fault that has lasted for a day has an even chance to last for another."""
+    return (1 + (changes * LEVEL_WINDOWS / np.add.outer(age, LEVEL_WINDOWS)).sum(axis=1)).clip(0)
 
 
 def _stretch_for(misses: np.ndarray) -> np.ndarray:
