@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib.resources import files
 from pathlib import Path
@@ -133,24 +133,31 @@ def prepared(data: Path, name: str) -> PublicPlant:
     return _assemble(table, facts["label"], "1h", site, plant, facts["train_until"])
 
 
+def last_days(plant: PublicPlant, days: int) -> PublicPlant:
+    """The same plant, had it been built so many days before training."""
+    is_kept = plant.dataset.table.index >= plant.train_until - pd.Timedelta(days=days)
+    return replace(plant, dataset=plant.dataset.select(is_kept))
+
+
+_PREPARED = (
+    *("nl0-nwp", "nl4-nwp", "nl6-nwp", "trondheim-nwp", "korea-cloud", "leoben-station", "cigs-poa"),
+    *("lakewood-satellite", "newcastle-satellite", "foulum-vertical"),
+)
 PLANTS: dict[str, Callable[[Path], PublicPlant]] = {
-    **{f"pvod{station:02}-nwp": partial(pvod, station=station, weather="nwp") for station in (0, 1, 2, 4)},
-    **{f"pvod{station:02}-sensor": partial(pvod, station=station, weather="lmd") for station in (1, 2)},
+    **{f"pvod{station:02}-nwp": partial(pvod, station=station, weather="nwp") for station in (0, 1, 2, 4, 7)},
+    **{f"pvod{station:02}-sensor": partial(pvod, station=station, weather="lmd") for station in (1, 2, 7)},
     "serf-satellite": serf_east,
     **{f"golden-{sensor}": partial(golden, sensor=sensor) for sensor in ("poa", "ghi")},
     **{f"gefcom{zone}-nwp": partial(gefcom, zone=zone) for zone in (1, 3)},
     **{f"bangkok-{weather}": partial(bangkok, weather=weather) for weather in ("sensor", "nwp")},
+    **{name: partial(prepared, name=name) for name in _PREPARED},
 }
-_PREPARED = (
-    *(f"nl{roof}-nwp" for roof in (0, 1, 4, 5, 6, 7, 8)),
-    *("korea-cloud", "trondheim-nwp", "leoben-station", "cigs-poa", "lakewood-satellite", "foulum-vertical"),
-    "newcastle-satellite",
-)
 # The data checks are tried on these too.
 ALL_PLANTS: dict[str, Callable[[Path], PublicPlant]] = {
     **PLANTS,
-    **{f"pvod{station:02}-nwp": partial(pvod, station=station, weather="nwp") for station in (3, 7)},
-    **{f"pvod{station:02}-sensor": partial(pvod, station=station, weather="lmd") for station in (0, 3, 4, 7)},
+    "pvod03-nwp": partial(pvod, station=3, weather="nwp"),
+    **{f"pvod{station:02}-sensor": partial(pvod, station=station, weather="lmd") for station in (0, 3, 4)},
     "gefcom2-nwp": partial(gefcom, zone=2),
-    **{name: partial(prepared, name=name) for name in _PREPARED},
+    **{f"nl{roof}-nwp": partial(prepared, name=f"nl{roof}-nwp") for roof in (1, 5, 7, 8)},
 }
+FORECAST_PLANTS = [name for name in PLANTS if name.endswith(("-nwp", "-cloud"))]

@@ -12,6 +12,7 @@ TREND_PENALTY = 60.0  # likewise, of the line beneath the other trainers
 HALF_LIFE_DAYS = 60.0  # of a day's extra weight, where recent days are to count for more
 OLDEST_WEIGHT = 0.1  # the floor under that weight, which keeps last year's seasons in view
 OPTION_MARGIN = 0.02  # the share of the error that an option must save, so that noise does not choose
+WEATHER_MARGIN = 0.01  # the same for an option that the user gave columns for
 DIRECT_TARGET_MARGIN = 0.10  # the same for k_PV as the target, which fails worse in unseen seasons than folds show
 SINGLE_MODEL_MARGIN = 0.08  # the same for one candidate against the blend: its lead is more often luck
 BLEND_SHRINKAGE = 0.15  # the pull of the blend's weights toward their prior
@@ -40,6 +41,7 @@ USUAL_CORRELATION_DAYS = 10.0  # which counts as this many days of evidence
 
 RECENT_PENALTY = 250.0  # of the ridge on day-old errors, over the number of days; less for younger ones
 RECENT_PRIOR_DAYS = 60  # added to that number, since a few days already show how clouds persist
+RECENT_DOUBT = 2.5  # the squared t-value below which day-old errors are not trusted at all; less for younger ones
 TELLING_SURPRISE = 5.0  # times the usual one, at which half of a change in the plant's level is believed
 
 # Added after a first benchmark on those plants' test months, so their scores there are not blind.

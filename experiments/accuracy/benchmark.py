@@ -6,12 +6,11 @@ from matplotlib.figure import Figure
 from experiments.accuracy.peers import HomeMade
 from experiments.accuracy.protocol import geometric_mean, rmse_percent, train_by_default
 from experiments.common import argument_parser, publish
-from experiments.plants import PLANTS, PublicPlant
+from experiments.plants import PLANTS, PublicPlant, last_days
 
 # Ng et al. (github.com/WeiChenNg/pvod-weather-stratified-cp; not peer reviewed), on the same split and rows.
-PUBLISHED = pd.DataFrame(
-    {"published lightgbm": [11.29, 13.41, 13.32, 19.34], "published lstm": [11.34, 14.53, 12.50, 18.72]},
-    index=[f"pvod{station:02}-nwp" for station in (0, 1, 2, 4)],
+PUBLISHED = pd.Series(
+    [11.34, 14.53, 12.50, 18.72, 11.59], [f"pvod{it:02}-nwp" for it in (0, 1, 2, 4, 7)], name="published lstm"
 )
 
 
@@ -26,14 +25,17 @@ def compare(plant: PublicPlant) -> pd.Series:
 def main() -> None:
     parser = argument_parser(__doc__)
     parser.add_argument("--plants", nargs="+", choices=PLANTS, default=list(PLANTS))
+    parser.add_argument("--days", type=int, help="train on only so many of the last training days")
     arguments = parser.parse_args()
-    table = pd.DataFrame({name: compare(PLANTS[name](arguments.data)) for name in arguments.plants}).T
-    table = table.join(PUBLISHED).rename_axis("plant")
+    plants = {name: PLANTS[name](arguments.data) for name in arguments.plants}
+    plants = {name: last_days(it, arguments.days) if arguments.days else it for name, it in plants.items()}
+    table = pd.DataFrame({name: compare(plant) for name, plant in plants.items()}).T.rename_axis("plant")
+    table = table if arguments.days else table.join(PUBLISHED)
     ratios = table["to best peer"]
     # The gain on the plant whose output halved is so large that it would hide the others.
     steady = ratios[~ratios.index.str.startswith("bangkok")]
     metrics = {"mean_to_best_peer": geometric_mean(steady), "worst_to_best_peer": steady.max()}
-    metrics["pvod_rmse_percent"] = table["solarcurve"].reindex(PUBLISHED.index).mean(skipna=False)
+    metrics["median_to_best_peer"] = steady.median()
 
     figure = Figure(figsize=(6, 4))
     axes = figure.subplots()

@@ -18,11 +18,13 @@ class HomeMade:
         self.training = scored_rows(dataset, plant.system) & (self.index < plant.train_until)
         table = dataset.table.set_axis(self.index + dataset.timing.duration / 2)
         self.power, weather = table["power_kw"], table.drop(columns="power_kw")
-        self.irradiance = weather.filter(["ghi", "poa_global"]).iloc[:, 0]
 
         location = pvlib.location.Location(site.latitude, site.longitude)
         sun = location.get_solarposition(table.index)
         cloudless = location.get_clearsky(table.index, solar_position=sun)
+        if "ghi" not in weather and "poa_global" not in weather:  # Kasten & Czeplak (1980)
+            weather = weather.assign(ghi=cloudless["ghi"] * (1 - 0.75 * weather["cloud_cover"] ** 3.4))
+        self.irradiance = weather.filter(["ghi", "poa_global"]).iloc[:, 0]
         guessed = min(abs(site.latitude), 35), 180 * (site.latitude > 0)
         plane = guessed if declared.surface_tilt is None else (declared.surface_tilt, declared.surface_azimuth)
         modelled = _pvlib_chain(weather, sun, plane)
@@ -31,14 +33,26 @@ class HomeMade:
 
         self.chain_kw = scale * modelled["dc"]
         self.clear_kw = np.maximum(scale * clear, declared.dc_capacity_kw / 20)
-        self.raw = weather.join(sun[["apparent_zenith", "azimuth"]])
+        self.raw = table.drop(columns="power_kw").join(sun[["apparent_zenith", "azimuth"]])
         clearsky_index = self.irradiance / np.maximum(cloudless["ghi"], 20)
         self.hybrid = self.raw.join(modelled).assign(clear_kw=self.clear_kw, clearsky_index=clearsky_index)
 
     def boost(self, inputs: pd.DataFrame, unit: pd.Series | float, **parameters: object) -> pd.Series:
         """Default LightGBM on power over `unit`, multiplied back."""
-        learner = LGBMRegressor(verbose=-1, **parameters).fit(inputs[self.training], (self.power / unit)[self.training])
+        learner = LGBMRegressor(verbose=-1, n_jobs=1, **parameters).fit(
+            inputs[self.training], (self.power / unit)[self.training]
+        )
         return pd.Series(learner.predict(inputs), inputs.index) * unit
+
+    def with_recent_power(self, lead: str) -> pd.Series:
+        """The hybrid, also given the plant's k_PV and the chain's error in five windows that end `lead` earlier."""
+        energy = pd.DataFrame({"power": self.power, "chain": self.chain_kw, "clear": self.clear_kw}).dropna()
+        lags = {}
+        for window in ("1h", "3h", "24h", "72h", "336h"):
+            sums = energy.reindex(self.power.index).rolling(window).sum().shift(freq=lead).reindex(self.power.index)
+            lags[f"k_pv {window}"] = sums["power"] / sums["clear"]
+            lags[f"error {window}"] = lags[f"k_pv {window}"] - sums["chain"] / sums["clear"]
+        return self.boost(self.hybrid.assign(**lags), self.clear_kw).clip(lower=0).set_axis(self.index)
 
     def predict(self) -> pd.DataFrame:
         line = np.polynomial.Polynomial.fit(self.irradiance[self.training], self.power[self.training], 1)
@@ -63,6 +77,10 @@ def _pvlib_chain(weather: pd.DataFrame, sun: pd.DataFrame, plane: tuple[float, f
         )
         poa = tilted["poa_global"]
         transmitted = poa - tilted["poa_direct"] * (1 - pvlib.iam.ashrae(pvlib.irradiance.aoi(*angles)))
-    cell = pvlib.temperature.faiman(poa, weather["temp_air"].fillna(20), weather.get("wind_speed", 1.0))
+    cell = pvlib.temperature.faiman(
+        poa,
+        weather.reindex(columns=["temp_air"])["temp_air"].fillna(20),
+        weather.reindex(columns=["wind_speed"])["wind_speed"].fillna(1),
+    )
     cell = weather.get("temp_module", cell).fillna(cell)
     return pd.DataFrame({"poa": poa, "cell": cell, "dc": pvlib.pvsystem.pvwatts_dc(transmitted, cell, 1.0, -0.004)})

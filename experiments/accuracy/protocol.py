@@ -14,9 +14,9 @@ from solarcurve.pipelines.plant_data import split_days
 
 def train_by_default(dataset: Dataset, system: System, settings: TrainSettings | None = None) -> FittedCurve:
     """Pick on the first 80% of the days, and refit on all."""
-    earlier, later = split_days(dataset, system.site, None)
+    earlier, _ = split_days(dataset, system.site, None)
     fit = fit_curve(earlier, system, settings or TrainSettings())
-    return refit_curve(fit, dataset, fit.predict_later(later))
+    return refit_curve(fit, dataset, fit.predict_later(dataset, first_row=len(earlier.table)))
 
 
 def scored_rows(dataset: Dataset, system: System) -> np.ndarray:

@@ -7,10 +7,12 @@ from matplotlib.figure import Figure
 from experiments.accuracy.peers import HomeMade
 from experiments.accuracy.protocol import scored_rows, train_by_default
 from experiments.common import argument_parser, publish
-from experiments.plants import PLANTS, PublicPlant
+from experiments.plants import PLANTS, PublicPlant, last_days
 from solarcurve.models.curve import PowerCurve
+from solarcurve.models.quantiles.knots import KNOT_COLUMNS
 from solarcurve.models.scoring.metrics import coverage, pinball_by_row
 from solarcurve.models.train_settings import TrainSettings
+from solarcurve.physics.sun import solar_days
 
 LEVELS = (0.05, 0.5, 0.95)
 
@@ -37,13 +39,14 @@ def compare(plant: PublicPlant, method: str) -> dict[str, float]:
 def _daily_coverage(curve: PowerCurve, plant: PublicPlant) -> dict[str, float]:
     """Of each day's energy over its sunlit rows with power, by our band and by the sum of the rows' bands."""
     table, timing = plant.future.table, plant.future.timing
-    predictors, model = curve.builder.build(table, timing), curve.quantiles
-    predictors = predictors.select(table["power_kw"].notna().to_numpy()[predictors.rows])
-    at_knots = model.calibrate(model.by_method(predictors, curve.blend.predict(predictors)), predictors)
+    predicted = curve.predict_in_full(table, timing)
+    predicted = predicted[(predicted["clear_kw"] > 0) & table["power_kw"].notna()]
+    day = solar_days(predicted.index, timing.duration, plant.system.site.longitude)
     hours = timing.step / pd.Timedelta(hours=1)
-    rows = np.column_stack([table["power_kw"].to_numpy()[predictors.rows], model.at_levels(at_knots)])
-    summed = pd.DataFrame(rows).groupby(predictors.day).sum().to_numpy() * hours
-    daily = model.daily_energy(at_knots, np.full(len(predictors), hours), predictors.day)
+    rows = curve.at_levels(predicted).assign(power_kw=table["power_kw"])
+    summed = rows.groupby(day).sum().to_numpy() * hours
+    at_knots, lasting = predicted[KNOT_COLUMNS].to_numpy(), predicted["lasting"].to_numpy()
+    daily = curve.quantiles.daily_energy(at_knots, np.full(len(day), hours), day, lasting)
     return {
         "daily coverage": 100 * coverage(daily[:, 0], daily[:, -1], summed[:, 0]),
         "summed coverage": 100 * coverage(summed[:, 1], summed[:, -1], summed[:, 0]),
@@ -57,8 +60,11 @@ def main() -> None:
     parser = argument_parser(__doc__)
     parser.add_argument("--plants", nargs="+", choices=PLANTS, default=list(PLANTS))
     parser.add_argument("--method", default="auto", help="the quantile_method to train with")
+    parser.add_argument("--days", type=int, help="train on only so many of the last training days")
     arguments = parser.parse_args()
-    table = pd.DataFrame({name: compare(PLANTS[name](arguments.data), arguments.method) for name in arguments.plants}).T
+    plants = {name: PLANTS[name](arguments.data) for name in arguments.plants}
+    plants = {name: last_days(it, arguments.days) if arguments.days else it for name, it in plants.items()}
+    table = pd.DataFrame({name: compare(plant, arguments.method) for name, plant in plants.items()}).T
     metrics = {
         "median_coverage_miss": (table["coverage"] - 90).abs().median(),
         "median_pinball_to_lightgbm": table["pinball to lightgbm"].median(),

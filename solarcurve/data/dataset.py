@@ -9,6 +9,7 @@ import pandas as pd
 
 from solarcurve.data.source import Source
 from solarcurve.data.timeline.timing import Timing
+from solarcurve.data.units import OF_THE_PLANT, table_name
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Dataset:
 
     `table` is indexed by interval start (or instant) in UTC, sorted and unique, with a row for every step from the
     first to the last. It holds `power_kw`, weather in standard names and units, and the `extra` columns, all float64.
-    It may also hold `curtailed`, which marks rows.
+    It may also hold `curtailed`, which marks rows, and `ghi_measured`.
     """
 
     table: pd.DataFrame
@@ -39,8 +40,16 @@ class Dataset:
 
     @property
     def weather(self) -> pd.DataFrame:
-        own = ["power_kw", "curtailed"] if self.marks_curtailment else ["power_kw"]
+        own = [table_name(name) for name in OF_THE_PLANT if name not in self.extra]
         return self.table.drop(columns=own, errors="ignore")
+
+    @property
+    def ghi_measured(self) -> np.ndarray | None:
+        return (
+            None
+            if "ghi_measured" in self.extra or "ghi_measured" not in self.table
+            else self.table["ghi_measured"].to_numpy()
+        )
 
     def select(self, rows: np.ndarray | slice) -> Self:
         return replace(self, table=self.table.iloc[rows])

@@ -21,7 +21,7 @@ from solarcurve.data.services.weather_service import WeatherService
 from solarcurve.data.source import JoinSettings, Source, parse_duration
 from solarcurve.data.tables.archives import find_files
 from solarcurve.data.timeline.timing import Timing
-from solarcurve.data.units import UNITS, WEATHER_COLUMNS, quantity_of
+from solarcurve.data.units import MAY_BE_EXTRA, UNITS, WEATHER_COLUMNS, quantity_of
 from solarcurve.errors import InputError
 from solarcurve.physics.system import Site, System
 from solarcurve.wording import quote
@@ -56,7 +56,7 @@ def history_from_frame(
     folder: Path = Path(),
 ) -> Dataset:
     """`frame` holds `power_kw`, the `extra` columns and, without a `service`, weather in standard names and units."""
-    columns = standard_columns(frame, UNITS.keys() - {"curtailed"}.intersection(extra))
+    columns = standard_columns(frame, UNITS.keys() - set(MAY_BE_EXTRA).intersection(extra))
     if not columns or not len(frame):
         lacking = "rows" if columns else f"column with a standard name, only: {', '.join(map(str, frame))}"
         raise InputError(f"The data has no {lacking}. Give power_kw, and weather such as ghi and temp_air.")
@@ -124,7 +124,9 @@ def weather_from_frame(
     that say how ensemble members are summarised. Without `label`, the stamps mean what they meant then.
     """
     require_driver([str(name) for name in frame], inputs)
-    columns = standard_columns(frame, WEATHER_COLUMNS if inputs is None else inputs)
+    columns = standard_columns(
+        frame, set(WEATHER_COLUMNS if inputs is None else inputs) - set(MAY_BE_EXTRA).intersection(extra)
+    )
     label = label or (known.label if known else "instant")
     source = describe_frame(frame, columns, label, step, [name for name in extra if name in frame])
     if not len(frame):

@@ -11,7 +11,7 @@ from solarcurve.errors import InputError, suggest
 from solarcurve.wording import count
 
 _POSSIBLE = {
-    **dict.fromkeys(IRRADIANCES, (-200.0, 2000.0)),
+    **dict.fromkeys((*IRRADIANCES, "ghi_measured"), (-200.0, 2000.0)),
     "temp_air": (-90.0, 65.0),
     "temp_module": (-90.0, 120.0),
     "wind_speed": (-1.0, 75.0),

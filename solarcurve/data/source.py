@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from solarcurve.data.timeline.dates import ORDERS, order_in
 from solarcurve.data.timeline.timing import Label
 from solarcurve.data.timeline.zones import find_zone
-from solarcurve.data.units import OF_THE_PLANT, UNITS, WEATHER_COLUMNS, spell_unit
+from solarcurve.data.units import MAY_BE_EXTRA, OF_THE_PLANT, UNITS, WEATHER_COLUMNS, spell_unit
 from solarcurve.errors import suggest
 from solarcurve.settings import Settings
 
@@ -168,7 +168,7 @@ class Source(Settings):
         if self.lead and parse_duration(self.lead) < pd.Timedelta(0):
             raise ValueError("lead cannot be negative: such a forecast was issued after the event.")
         for name in self.extra:
-            if name in WEATHER_COLUMNS:
+            if name in WEATHER_COLUMNS and name not in MAY_BE_EXTRA:
                 raise ValueError(f'"{name}" is a standard column. Move it from extra to [data.columns].')
             if name in ("power", "power_kw") or name in self.columns.get("power", Column(column=("power",))).column:
                 raise ValueError(f'"{name}" is the power to be predicted, so it cannot be an extra predictor.')

@@ -57,9 +57,14 @@ UNITS: dict[str, dict[str, Unit]] = {
     "albedo": _SHARE,
     "rain_rate": {"mm/h": Unit(), **{unit: Unit(mm, amount=True) for unit, mm in _DEPTHS_IN_MM.items()}},
     "snow_rate": {"cm/h": Unit(), **{unit: Unit(mm / 10, amount=True) for unit, mm in _DEPTHS_IN_MM.items()}},
+    "aod550": {"fraction": Unit()},
+    "precipitable_water": {"cm": Unit(), "mm": Unit(0.1)},
+    "ghi_measured": _IRRADIANCE,  # by the plant's own sensor, beside a forecast in ghi
     "curtailed": {"flag": Unit()},  # anything but 0 marks a row in which the plant was held back
 }
-OF_THE_PLANT = ("power", "curtailed")  # known of the past only
+OF_THE_PLANT = ("power", "curtailed", "ghi_measured")  # known of the past only
+# These became standard after the first release, so they may still be listed under `extra`.
+MAY_BE_EXTRA = ("curtailed", "ghi_measured", "aod550", "precipitable_water")
 WEATHER_COLUMNS = tuple(name for name in UNITS if name not in OF_THE_PLANT)
 # The first of these that a plant has drives its chain, and that source's rows are the ones predicted.
 DRIVERS = ("poa_global", "ghi", "cloud_cover")

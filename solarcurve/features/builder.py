@@ -12,14 +12,24 @@ from solarcurve.data.plausibility import require_driver
 from solarcurve.data.timeline.date_line import calendar_longitude
 from solarcurve.data.timeline.timing import Timing
 from solarcurve.data.units import quantity_of
-from solarcurve.features.context import Context, Days, chain_context, sky_context, trends, weather_context
+from solarcurve.features.chain_weather import GhiSteps
+from solarcurve.features.context import (
+    Context,
+    Days,
+    chain_context,
+    neighbour_context,
+    sky_context,
+    trends,
+    weather_context,
+)
 from solarcurve.features.ensembles import ENSEMBLES, Chains, draw_chains, member_columns, member_weather
 from solarcurve.features.gaps import GapFiller
 from solarcurve.features.predictors import Predictors
 from solarcurve.features.snow_signs import SnowSigns
 from solarcurve.physics.chain import WEATHER_COLUMNS, Sky, clear_power, observe_sky, run_chain
-from solarcurve.physics.sky import CLEAR_COLUMNS
+from solarcurve.physics.sky import SKY_COLUMNS
 from solarcurve.physics.stages.catalog import STAGES
+from solarcurve.physics.stages.clear_sky import AIR_COLUMNS
 from solarcurve.physics.sun import days_at
 from solarcurve.physics.system import System
 
@@ -29,7 +39,7 @@ IN_KW = {"power_dc_pu": "power_dc_kw", "power_chain_pu": "power_chain_kw", "powe
 """Learners get power per unit of capacity. Format 1 curves and `PhysicsFeatures` ask for it in kW."""
 
 _IRRADIANCE_INPUTS = ("ghi", "poa_global", "dni", "dhi")
-_INPUTS = tuple(name for name in WEATHER_COLUMNS if name not in CLEAR_COLUMNS)
+_INPUTS = tuple(name for name in WEATHER_COLUMNS if name not in SKY_COLUMNS)
 _PLANE = ("aoi", "poa_global", "poa_direct", "poa_sky_diffuse", "poa_ground_diffuse", "effective_irradiance")
 _CHAIN_RESULTS = (
     *("solar_zenith", "solar_azimuth", "clearsky_index", "ghi_clear", "ghi", "dni", "dhi"),
@@ -55,15 +65,18 @@ class FeatureBuilder:
     ensembles: dict[str, Chains] = field(default_factory=dict)
     reads_snow: bool = False
     forecasts: tuple[str, ...] = ()  # the `extra` columns whose later rows may be read, until `names` say so
+    ghi_steps: GhiSteps = field(default_factory=GhiSteps)
+    neighbours: tuple[str, ...] = ()  # the `extra` columns that hold GHI at other points
 
     @classmethod
     def for_weather(cls, system: System, columns: Collection[str], extra: Sequence[str], context: Context) -> Self:
-        inputs = tuple(name for name in columns if "@" not in name or name in extra)
+        unread = () if system.chain.clear_sky == "rest2_columns" else AIR_COLUMNS
+        inputs = tuple(name for name in columns if ("@" not in name and name not in unread) or name in extra)
         return cls(system.replace(context=context), inputs, tuple(extra), context)
 
     @property
     def chain_columns(self) -> list[str]:
-        return list(self.chain_input(pd.DataFrame(columns=list(self.inputs))))
+        return list(self._without_extras(pd.DataFrame(columns=list(self.inputs))))
 
     @property
     def models_with_memory(self) -> dict[str, str]:
@@ -82,24 +95,29 @@ class FeatureBuilder:
         wanted = [*self.inputs, *members]
         return table if list(table) == wanted else table.reindex(columns=wanted)
 
-    def chain_input(self, weather: pd.DataFrame) -> pd.DataFrame:
-        """`weather` as the chain should read it. Extra predictors stay out, whatever they are called."""
+    def chain_input(self, table: pd.DataFrame, timing: Timing, sky: Sky | None = None) -> pd.DataFrame:
+        """The weather as the chain should read it."""
+        return self.ghi_steps.apply(self._without_extras(self.select_inputs(table)), self.system, timing, sky)
+
+    def _without_extras(self, weather: pd.DataFrame) -> pd.DataFrame:
+        """Extra predictors stay out of the chain, whatever they are called."""
         weather = weather.drop(columns=list(self.extra), errors="ignore") if self.extra else weather
         if self.ghi_is_tilted:
             return weather.drop(columns=["dni", "dhi"], errors="ignore").rename(columns={"ghi": "poa_global"})
         return weather
 
     def observe_sky(self, weather: pd.DataFrame, timing: Timing) -> Sky:
-        return observe_sky(self.system, self.chain_input(weather), timing.duration)
+        return observe_sky(self.system, self._without_extras(weather), timing.duration)
 
     def run_chain(self, table: pd.DataFrame, timing: Timing) -> pd.DataFrame:
         """Every result of the plant's model chain."""
-        return run_chain(self.system, self.chain_input(self.select_inputs(table)), timing.duration)
+        return run_chain(self.system, self.chain_input(table, timing), timing.duration)
 
     def build(self, table: pd.DataFrame, timing: Timing, sky: Sky | None = None) -> Predictors:
         """The predictors of a table that is indexed by interval start. Without a filler, gaps stay NaN."""
         weather = self.select_inputs(table)
-        given, sky = self.chain_input(weather), sky or self.observe_sky(weather, timing)
+        sky = sky or self.observe_sky(weather, timing)
+        given = self.chain_input(weather, timing, sky)
         chain = run_chain(self.system, given, timing.duration, sky)
         rows = np.flatnonzero(sky.sun.up & np.isfinite(chain["power_kw"].to_numpy()))
         rows = rows[np.argsort(sky.sun.seconds[rows], kind="stable")]
@@ -148,6 +166,7 @@ class FeatureBuilder:
         changes = trends(self.context, days, {"clearsky_index": index, **others})
         changes |= chain_context(self.context, days, chain["power_kw"] / weight, weight)
         columns = sky_context(self.context, days, index, weight) | weather_context(self.context, days, others, weight)
+        columns |= neighbour_context([extra[name] for name in self.neighbours], chain["ghi"], chain["ghi_clear"])
         if self.context == "none":
             return columns
         # Another extra column may be earlier power, whose later rows would give the target away.
@@ -186,7 +205,8 @@ class FeatureBuilder:
                 continue
             members = []
             for models, member in member_weather(name, chains, weather):
-                chain = run_chain(self.system.with_models(**models), self.chain_input(member), timing.duration, sky)
+                given = self.ghi_steps.apply(self._without_extras(member), self.system, timing, sky)
+                chain = run_chain(self.system.with_models(**models), given, timing.duration, sky)
                 members.append(chain["power_kw"].to_numpy(np.float32)[rows])
             power_kw = np.column_stack(members)
             ensembles[name] = np.where(np.isnan(power_kw), physics_kw[:, None], power_kw)

@@ -1,9 +1,10 @@
 """Predictors from the weather around a row. They never reach beyond its solar day."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal, get_args
 
 import numpy as np
+import pandas as pd
 
 Context = Literal["full", "past", "none"]
 CONTEXTS = get_args(Context)
@@ -27,6 +28,7 @@ _ONE_SIDED = ("before", "after")
 _TREND = {"earlier": (3 * _HOUR, 0), "later": (0, 3 * _HOUR)}
 _CHAIN_WINDOWS = ("3h", "7h")
 _OTHER_WEATHER_WINDOWS = ("3h", "day")
+_FAINT = 20.0  # W/m²
 _LEAST_COVER = 0.3
 _SHORT_DAY = 10 * _HOUR
 
@@ -118,6 +120,19 @@ def chain_context(context: Context, days: Days, k_chain: np.ndarray, weight: np.
     windows = {name: it for name, it in _windows(context, days).items() if name in _CHAIN_WINDOWS}
     means = _window_means(days, k_chain, weight, windows)
     return {f"k_chain_anomaly_{name}": (k_chain - mean).astype(np.float32) for name, mean in means.items()}
+
+
+def neighbour_context(
+    neighbours: Sequence[np.ndarray], ghi: np.ndarray, ghi_clear: np.ndarray
+) -> dict[str, np.ndarray]:
+    """How the clear-sky index at other points stands to the plant's own. Forecasts misplace their clouds."""
+    if not neighbours:
+        return {}
+    excess = pd.DataFrame(np.column_stack(neighbours) - ghi[:, None]).div(ghi_clear + _FAINT, axis=0)
+    return {
+        "neighbours_excess": excess.mean(axis=1).to_numpy(),
+        "neighbours_spread": excess.std(axis=1, ddof=0).to_numpy(),
+    }
 
 
 def tells_the_season(name: str) -> bool:

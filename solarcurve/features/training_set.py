@@ -38,6 +38,8 @@ class CheckedData:
     weather: pd.DataFrame  # without the columns that hold nothing
     timing: Timing
     sky: Sky
+    clear_sky: str | None  # the model of that sky, as the plant file names it
+    ghi_measured: np.ndarray | None
     quality: Quality
     power_kw: np.ndarray  # NaN on the rows not to learn from
     lossy_kw: np.ndarray  # of the rows in outages, snow and curtailment, whose readings are true; NaN on the others
@@ -78,6 +80,8 @@ def check_data(dataset: Dataset, system: System) -> CheckedData:
         weather=weather,
         timing=dataset.timing,
         sky=sky,
+        clear_sky=system.chain.clear_sky,
+        ghi_measured=dataset.ghi_measured,
         quality=quality,
         power_kw=np.where(np.isnan(power_kw), np.nan, present_kw),
         lossy_kw=np.where(is_lossy, present_kw, np.nan),
@@ -175,7 +179,8 @@ class TrainingSet:
 def build_training_set(checked: CheckedData, builder: FeatureBuilder) -> TrainingSet:
     """Calibrate the builder's plant, and compute the predictors once for all folds and candidates."""
     weather, timing, sky = checked.weather, checked.timing, checked.sky
-    given = builder.chain_input(weather)
+    sky = sky if builder.system.chain.clear_sky == checked.clear_sky else builder.observe_sky(weather, timing)
+    given = builder.chain_input(weather, timing, sky)
     calibration = calibrate(builder.system, given, checked.power_kw, timing.duration, sky, adapts=True)
     is_snowy = checked.quality.flags["snow"].to_numpy() & np.isfinite(checked.lossy_kw)
     snowy_days = np.unique(days_at(sky.sun.seconds[is_snowy], builder.system.site.longitude))
@@ -210,6 +215,6 @@ def build_training_set(checked: CheckedData, builder: FeatureBuilder) -> Trainin
 
 def _forecasts(checked: CheckedData, builder: FeatureBuilder) -> tuple[str, ...]:
     weather, timing = checked.weather, checked.timing
-    chain_kw = run_chain(builder.system, builder.chain_input(weather), timing.duration, checked.sky)["power_kw"]
+    chain_kw = run_chain(builder.system, builder.chain_input(weather, timing), timing.duration, checked.sky)["power_kw"]
     judged = checked.power_kw, chain_kw.to_numpy(), timing.step
     return tuple(name for name in builder.extra if name in weather and not foretells(weather[name].to_numpy(), *judged))

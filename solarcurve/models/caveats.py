@@ -28,10 +28,13 @@ def describe_gaps(builder: FeatureBuilder, table: pd.DataFrame, predicted: pd.Da
     for name in builder.inputs:
         if lacking := producing[name].isna().sum() if name in table else len(producing):
             yield f"{lacking} of {len(table)} rows lack {name}, and were predicted without it."
+    if builder.ghi_steps.provider_weights and builder.ghi_steps.lacks_providers(table) and len(producing):
+        weighed = len(builder.ghi_steps.provider_weights)
+        yield f"The curve weighs {weighed} providers of ghi, but got another number, and took their plain mean."
     if any(ENSEMBLES[name].varies_weather for name in builder.ensembles) and len(producing):
         members = [column for columns in member_columns(table.columns).values() for column in columns]
         if not members:
-            yield "The weather has no ensemble members, so the quantiles were predicted without them."
+            yield "The weather has no ensemble members, so the curve did without them."
         elif lacking := producing[members].isna().any(axis=1).sum():
             yield f"{lacking} sunlit rows lack some ensemble members, so their quantiles may be too narrow."
 

@@ -41,6 +41,26 @@ class ChainComponent:
         return cls(state["factor"])
 
 
+@dataclass(frozen=True)
+class EnsembleComponent:
+    """The mean of an ensemble of chains, times a factor. The plant's own chain stands in for absent members."""
+
+    KIND: ClassVar[str] = "ensemble"
+    ensemble: str
+    factor: float = 1.0
+
+    def predict(self, predictors: Predictors) -> np.ndarray:
+        members = predictors.ensembles.get(self.ensemble, predictors.physics_kw[:, None])
+        return self.factor * members.mean(axis=1, dtype=float)
+
+    def to_state(self) -> State:
+        return dict(vars(self))
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        return cls(state["ensemble"], state["factor"])
+
+
 def meflah_inputs(method: str, predictors: Predictors) -> tuple[np.ndarray, np.ndarray | None]:
     temperature = METHODS[method]
     return predictors.irradiance, getattr(predictors, temperature) if temperature else None
@@ -81,7 +101,9 @@ class LearnedComponent:
         return cls(learner, {"trainer": state["trainer"], "trend": state["trend"]})
 
 
-_KINDS: dict[str, type[Component]] = {kind.KIND: kind for kind in (ChainComponent, MeflahComponent, LearnedComponent)}
+_KINDS: dict[str, type[Component]] = {
+    kind.KIND: kind for kind in (ChainComponent, EnsembleComponent, MeflahComponent, LearnedComponent)
+}
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ from solarcurve.data.timeline.spacing import SECOND, ticks
 from solarcurve.data.timeline.timing import Timing
 from solarcurve.errors import InputError
 from solarcurve.features.builder import FeatureBuilder
+from solarcurve.features.chain_weather import GhiSteps
 from solarcurve.features.gaps import GapFiller
 from solarcurve.models.adjustments import Adjustments
 from solarcurve.models.caveats import UNCALIBRATED, describe_gaps, describe_limits, describe_recent
@@ -195,6 +196,8 @@ class PowerCurve:
             "filler": vars(builder.filler) if builder.filler else None,
             "training_weather": asdict(self.training_weather),
             "ensembles": builder.ensembles,
+            "ghi_steps": vars(builder.ghi_steps),
+            "neighbours": builder.neighbours,
             "blend": self.blend.to_state(),
             "quantiles": self.quantiles.to_state() if self.quantiles else None,
             "adjustments": self.adjustments.to_state(),
@@ -215,6 +218,8 @@ class PowerCurve:
             names=tuple(state["predictors"]),
             filler=GapFiller(**state["filler"]) if state["filler"] else None,
             ensembles=state["ensembles"],
+            ghi_steps=GhiSteps(**state.get("ghi_steps", {})),
+            neighbours=tuple(state.get("neighbours", ())),
             reads_snow=adjustments.snow is not None,
         )
         remembered = state.get("training_weather")

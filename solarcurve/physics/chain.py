@@ -16,14 +16,14 @@ from solarcurve.physics.angles import Array
 from solarcurve.physics.chain_inputs import ChainInputs
 from solarcurve.physics.chain_results import loss_columns, result_columns
 from solarcurve.physics.chain_steps import Models, chain_inputs, horizontal_irradiance, run_steps
-from solarcurve.physics.sky import CLEAR_COLUMNS, Sky, sky_over
+from solarcurve.physics.sky import SKY_COLUMNS, Sky, sky_over
 from solarcurve.physics.sky import observe_sky as observe_sky
 from solarcurve.physics.stages.catalog import STAGES
 from solarcurve.physics.sun import solar_days
 from solarcurve.physics.system import System
 
 WEATHER_COLUMNS = (
-    *("ghi", "dni", "dhi", "poa_global", "cloud_cover", *CLEAR_COLUMNS),
+    *("ghi", "dni", "dhi", "poa_global", "cloud_cover", *SKY_COLUMNS),
     *("temp_air", "temp_module", "wind_speed", "albedo", "rain_rate", "snow_rate"),
 )
 _CHUNK_ROWS = 32_768  # bounds the memory for intermediate results, and keeps them in the processor's cache

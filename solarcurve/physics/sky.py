@@ -10,12 +10,13 @@ import pandas as pd
 
 from solarcurve.physics.angles import Array
 from solarcurve.physics.chain_inputs import Irradiance
-from solarcurve.physics.stages.clear_sky import CLEAR_SKY
+from solarcurve.physics.stages.clear_sky import AIR_COLUMNS, CLEAR_SKY
 from solarcurve.physics.stages.separation import erbs_fraction, split
 from solarcurve.physics.sun import Sun, locate_sun, sun_at, sunlit_middle
 from solarcurve.physics.system import System
 
 CLEAR_COLUMNS = ("ghi_clear", "dni_clear", "dhi_clear")
+SKY_COLUMNS = (*CLEAR_COLUMNS, *AIR_COLUMNS)
 _SAMPLE_SECONDS = 300
 _MOST_SAMPLES = 48
 
@@ -36,7 +37,7 @@ class Sky:
 
 def observe_sky(system: System, weather: pd.DataFrame, duration: pd.Timedelta) -> Sky:
     """The sky over rows that start at `weather.index` and last for `duration`."""
-    columns = {name: weather[name].to_numpy(float) for name in CLEAR_COLUMNS if name in weather}
+    columns = {name: weather[name].to_numpy(float) for name in SKY_COLUMNS if name in weather}
     return sky_over(system, pd.DatetimeIndex(weather.index), duration, columns)
 
 
@@ -56,7 +57,14 @@ def sky_over(system: System, starts: pd.DatetimeIndex, duration: pd.Timedelta, c
 
     clear = np.zeros((3, len(starts)))
     lit = np.flatnonzero(sampled.solar_zenith < 90)
-    modelled = model(site, sampled.select(lit) if duration else sampled)
+    air = {}
+    if name == "rest2_columns":
+        air = {
+            key: np.tile(columns[key][rows], samples)[lit if duration else slice(None)]
+            for key in AIR_COLUMNS
+            if key in columns
+        }
+    modelled = model(site, sampled.select(lit) if duration else sampled, **air)
     for mean, values in zip(clear, modelled, strict=True):
         everywhere = np.zeros(len(sampled.seconds))
         everywhere[lit] = np.maximum(values, 0)

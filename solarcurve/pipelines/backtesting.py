@@ -215,6 +215,7 @@ def _join_periods(history: PlantData, periods: Sequence[Period], subject: str) -
         capacity_kw=periods[0].capacity_kw,
         timing=history.dataset.timing,
         timezone=history.dataset.timezone,
+        imbalance=history.plant_file.imbalance,
         quantiles=quantiles if subject == PICK and not quantiles.empty else None,
         snow_free_kw=np.concatenate([period.snow_free_kw for period in periods]) if subject == PICK else None,
     )

@@ -120,6 +120,7 @@ def evaluate(
         capacity_kw=plant_file.plant.total_dc_kw or system.plant.total_dc_kw or np.nan,
         timing=dataset.timing,
         timezone=dataset.timezone,
+        imbalance=plant_file.imbalance,
     )
     replayed: Replay = {}
     if loaded and isinstance(curve := loaded[subject].curve, PowerCurve):
@@ -181,7 +182,7 @@ def _choose_physics(
     dataset, duration = history.dataset, history.dataset.timing.duration
     for name, model in loaded.items():
         if isinstance(curve := model.curve, PowerCurve):
-            weather = curve.builder.chain_input(curve.builder.select_inputs(dataset.table))
+            weather = curve.builder.chain_input(dataset.table, dataset.timing)
             return curve.system, weather, f"the model chain inside “{name}”"
     power_kw = np.where(quality.usable, dataset.table["power_kw"], np.nan)
     system = calibrate(history.plant_file.system, dataset.weather, power_kw, duration).system

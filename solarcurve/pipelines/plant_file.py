@@ -16,6 +16,7 @@ from solarcurve.data.formats.horizons import read_horizon
 from solarcurve.data.services.weather_service import WeatherService
 from solarcurve.data.source import JoinSettings, Source
 from solarcurve.errors import InputError
+from solarcurve.models.scoring.imbalance import Imbalance
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.output import to_json
 from solarcurve.physics.system import Chain, Plant, Site, System
@@ -39,6 +40,7 @@ class PlantFile(Settings):
     weather: WeatherService | None = None
     join: JoinSettings = Field(default_factory=JoinSettings)
     train: TrainSettings = Field(default_factory=TrainSettings)
+    imbalance: Imbalance | None = None
 
     _path: Path | None = PrivateAttr(default=None)
     _text: str = PrivateAttr(default="")
@@ -91,8 +93,9 @@ class PlantFile(Settings):
         return {"weather": self.weather.model_dump(mode="json", exclude_defaults=True), "timezone": zone}
 
     def settings_with(self, changes: Mapping[str, Any], origin: str) -> TrainSettings:
-        """The [train] table, with the caller's changes."""
-        return TrainSettings.parse({**self.train.model_dump(exclude_unset=True), **changes}, origin)
+        """The [train] table, with the caller's changes, and the cheapest bid among the quantiles."""
+        settings = TrainSettings.parse({**self.train.model_dump(exclude_unset=True), **changes}, origin)
+        return settings.replace(quantiles=(*settings.quantiles, self.imbalance.level)) if self.imbalance else settings
 
     def refuse_to_overwrite(self, path: Path) -> None:
         """Refuse a result's path if it is this file, or one that a [[data]] table names or would match."""

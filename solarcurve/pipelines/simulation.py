@@ -108,13 +108,15 @@ def simulate_plant_file(plant_file: PlantFile) -> Simulation:
 def save_curve(simulation: Simulation, folder: Path, register: bool) -> LoggedRun | None:
     """Write the chain as a curve to FOLDER/model, beside the record from which the folder can be logged."""
     # Not needed to simulate, and slow to import.
+    from solarcurve.features.builder import FeatureBuilder
     from solarcurve.models.curve import PowerCurve
     from solarcurve.pipelines.outputs import JobOutput, check_folder
 
     if (folder / "predictions.csv").exists():
         raise InputError(f"{folder} holds a training's results, whose model this would replace. Give another --save.")
     plant_file, weather, summary = simulation.plant_file, simulation.weather, simulation.summary
-    inputs = tuple(name for name in weather.table if name in WEATHER_COLUMNS)
+    standard = [name for name in weather.table if name in WEATHER_COLUMNS]
+    inputs = FeatureBuilder.for_weather(plant_file.system, standard, (), "none").inputs
     layout, levels = (inputs, weather.timing, simulation.sources), plant_file.train.quantiles
     curve = PowerCurve.from_physics(plant_file.name, plant_file.system, *layout, levels)
     curve = curve.with_record(**plant_file.forecast_record)

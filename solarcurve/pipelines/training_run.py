@@ -51,6 +51,7 @@ def run_training(history: PlantData, settings: TrainSettings, threads: int | Non
         dataset.timezone,
         later.quantiles,
         later.in_full["snow_free_kw"].to_numpy(),
+        plant_file.imbalance,
     )
     replayed = replay(curve.recent, later.in_full, comparison.measured, dataset.timing)
     scores = score_comparison(comparison)
@@ -85,7 +86,7 @@ def run_training(history: PlantData, settings: TrainSettings, threads: int | Non
         command=_command(history, settings),
         warnings=history.caveats,
         system=curve.system,
-        weather=curve.builder.chain_input(curve.builder.select_inputs(dataset.table)),
+        weather=curve.builder.chain_input(dataset.table, dataset.timing),
     )
     return curve, scored_output(report, history, sections, curve)
 
@@ -107,6 +108,8 @@ def _describe_selection(fitted: FittedCurve) -> dict[str, Any]:
             **{f"chain.{stage}": model for stage, model in _chain(fitted.curve).items()},
             **{f"fitted.{key}": value for key, value in calibrated.items()},
             "ghi_is_tilted": builder.ghi_is_tilted,
+            "ghi_is_corrected": builder.ghi_steps.slopes is not None,
+            **{f"provider.{name.partition('@')[2]}": it for name, it in builder.ghi_steps.provider_weights.items()},
         },
         "fitted": calibrated,
         "candidates": {name: selection.describe(name) for name in selection.validation},

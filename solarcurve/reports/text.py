@@ -30,6 +30,11 @@ def format_leaderboard(scores: Mapping[str, Any]) -> str:
             )
     if quantiles := scores.get("quantiles"):
         lines.append(_describe_quantiles(quantiles))
+    if imbalance := scores.get("imbalance"):
+        costs = ", ".join(f"{name} {number(cost)}" for name, cost in imbalance["cost"].items())
+        lines.append(
+            f"Imbalance cost of bidding each: {costs}. The cheapest quantile to bid is {imbalance['level']:g}."
+        )
     if scores.get("by_lead"):
         lines.append(f"\n{_format_leads(scores['by_lead'])}")
     return "\n".join(lines)

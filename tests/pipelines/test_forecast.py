@@ -150,3 +150,18 @@ def test_init_suggests_the_service_and_says_what_it_will_send(service, cli):
     assert (written["weather"], list(written["data"][0]["columns"])) == ({"service": "open-meteo"}, ["power"])
     assert cli("init", "power.csv", "--weather", "meteo", "--force").status == 2
     assert service.requests == []
+
+
+def test_a_forecast_follows_the_latest_power_and_names_what_is_late_or_early(service, cli, caplog):
+    curve = solarcurve.train(ROOF, "run", data=power(), label="start", quantiles=[], **QUICK).curve
+    halved = power()["2024-04-18":].iloc[:-1] / 2
+    halved.to_csv("power.csv", index_label="time")
+    done = cli("forecast", "run/model", "--measured", "power.csv", "--json", "--strict")
+    tomorrow = json.loads(done.out)["energy"][1]["energy_kwh"]
+    assert tomorrow == pytest.approx(hours().power_kw["2024-04-26"].sum() / 2, rel=0.15)
+    assert solarcurve.forecast(curve, measured=halved.power_kw).energy.energy_kwh.iloc[1] == pytest.approx(tomorrow)
+
+    solarcurve.forecast(curve, measured=halved.power_kw[:"2024-04-23"])
+    assert "The last measurement is 32 hours old" in caplog.text
+    with pytest.raises(solarcurve.InputError, match="lie in the future"):
+        solarcurve.forecast(curve, measured=halved.power_kw.shift(freq="6h"), strict=True)

@@ -11,7 +11,7 @@ from typing import Literal
 from solarcurve.data.tables.numbers import MISSING_WORDS
 from solarcurve.data.timeline.dates import looks_like_date
 from solarcurve.data.units import spell_unit
-from solarcurve.errors import InputError
+from solarcurve.errors import InputError, NoRowsError
 
 Row = Sequence[str]
 Kind = Literal["empty", "number", "date", "text"]
@@ -64,7 +64,7 @@ def find_layout(rows: Sequence[Row], origin: str, header_line: int | None) -> La
     if header_line:
         filled = [number for number in filled if number >= header_line - 1]
     if not filled:
-        raise InputError(
+        raise (InputError if any(rows) and header_line else NoRowsError)(
             f"{origin}: there is no table in it. Check the export{', and header_line' * bool(header_line)}."
         )
     kinds = _column_kinds([rows[number] for number in filled])

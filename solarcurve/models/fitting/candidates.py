@@ -11,15 +11,22 @@ from solarcurve import tuned
 from solarcurve.errors import InputError, suggest
 from solarcurve.features.predictors import Predictors
 from solarcurve.features.training_set import TrainingSet
-from solarcurve.models.components import ChainComponent, Component, LearnedComponent, MeflahComponent, meflah_inputs
+from solarcurve.models.components import (
+    ChainComponent,
+    Component,
+    EnsembleComponent,
+    LearnedComponent,
+    MeflahComponent,
+    meflah_inputs,
+)
 from solarcurve.models.learner import Examples, LearnerInputs, recency
 from solarcurve.models.meflah import METHODS, fit_meflah
 from solarcurve.models.point_learner import TRAINERS, PointLearner, Target
 from solarcurve.models.scoring.metrics import PHYSICS
 from solarcurve.models.trainers.trainer import Objective
 
-BLEND = "blend"
-BASELINES = (PHYSICS, *METHODS)
+BLEND, ENSEMBLE = "blend", "ensemble"
+BASELINES = (PHYSICS, ENSEMBLE, *METHODS)
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,9 @@ class Candidate:
     def fit(self, predictors: Predictors, power_kw: np.ndarray) -> Component:
         if self.name == PHYSICS:
             return ChainComponent(float(power_kw.sum() / max(predictors.physics_kw.sum(), 1e-12)))
+        if self.name == ENSEMBLE:
+            mean = EnsembleComponent("weather_chains" if "weather_chains" in predictors.ensembles else "chains")
+            return replace(mean, factor=float(power_kw.sum() / max(mean.predict(predictors).sum(), 1e-12)))
         if self.name in METHODS:
             return MeflahComponent(fit_meflah(self.name, power_kw, *meflah_inputs(self.name, predictors)))
         k_pv, weight = power_kw / predictors.power_clear_kw, recency(predictors.day, self.half_life_days)

@@ -11,6 +11,7 @@ from solarcurve.features.training_set import CheckedData, TrainingSet, build_tra
 from solarcurve.models.components import Blend
 from solarcurve.models.fitting.candidates import Candidate, forward_folds, quick_learners, validation_loss
 from solarcurve.models.fitting.parallel import run_each
+from solarcurve.models.fitting.weather_options import WEATHER_OPTIONS
 from solarcurve.models.importance import permutation_importance
 from solarcurve.models.point_learner import Target
 from solarcurve.models.train_settings import TrainSettings
@@ -25,24 +26,25 @@ def choose_builder(
     ensembles: Collection[str],
     settings: TrainSettings,
     threads: int | None,
-) -> tuple[FeatureBuilder, TrainingSet]:
-    """Whether the "GHI" sensor is really tilted, and, if asked, the best chain. The builder is not calibrated."""
-    builders = [declared]
-    if "poa_global" not in checked.weather and any(it.kind == "tilted_sensor" for it in checked.quality.findings):
-        builders.append(replace(declared, ghi_is_tilted=True))
-    builders = [builder.with_ensembles(ensembles, settings.seed) for builder in builders]
-    sets = [build_training_set(checked, builder) for builder in builders]
-    best = _best(
-        [(training, Candidate("", settings.objective)) for training in sets], (0, tuned.OPTION_MARGIN), threads
-    )
-    builder, training = builders[best], sets[best]
+) -> tuple[FeatureBuilder, TrainingSet, list[str]]:
+    """How to read the weather, with a sentence on each option, and any best chain. The builder is not calibrated."""
+    builder, notes = declared.with_ensembles(ensembles, settings.seed), list[str]()
+    training, probe = build_training_set(checked, builder), Candidate("", settings.objective)
+    for option in WEATHER_OPTIONS:
+        if (offered := option.offer(checked, builder, training)) is None:
+            continue
+        offered = offered.with_ensembles(ensembles, settings.seed)
+        rival = build_training_set(checked, offered)
+        if is_taken := _best([(training, probe), (rival, probe)], (0, option.margin), threads):
+            builder, training = offered, rival
+        notes += filter(None, [option.if_taken if is_taken else option.if_not])
     if not settings.search_chains:
-        return builder, training
-    weather, duration = builder.chain_input(checked.weather), checked.timing.duration
+        return builder, training, notes
+    weather, duration = builder.chain_input(checked.weather, checked.timing), checked.timing.duration
     calibrated = training.builder.system.replace(chain=builder.system.chain)
-    found = search_chains(calibrated, weather, checked.power_kw, duration, checked.sky)
+    found = search_chains(calibrated, weather, checked.power_kw, duration)
     builder = replace(builder, system=builder.system.replace(chain=found.best.chain))
-    return builder, build_training_set(checked, builder)
+    return builder, build_training_set(checked, builder), notes
 
 
 def choose_template(training: TrainingSet, settings: TrainSettings, threads: int | None) -> Candidate:

@@ -13,12 +13,14 @@ from solarcurve.data.readers.frames import describe_frame
 from solarcurve.data.screening.weather_checks import TrainingWeather
 from solarcurve.errors import InputError, option, suggest
 from solarcurve.features.builder import FeatureBuilder
+from solarcurve.features.ensembles import member_columns
 from solarcurve.features.predictors import Predictors
 from solarcurve.features.snow_signs import DAYS_BEFORE
 from solarcurve.features.training_set import TrainingSet, build_training_set, check_data
 from solarcurve.models.adjustments import Adjustments
+from solarcurve.models.components import EnsembleComponent
 from solarcurve.models.curve import PowerCurve
-from solarcurve.models.fitting.candidates import BASELINES, BLEND, Candidate, available_trainers
+from solarcurve.models.fitting.candidates import BASELINES, BLEND, ENSEMBLE, Candidate, available_trainers
 from solarcurve.models.fitting.choices import choose_builder, choose_template, rank_predictors
 from solarcurve.models.fitting.parallel import one_blas_thread, run_each
 from solarcurve.models.fitting.quantile_selection import (
@@ -113,10 +115,12 @@ def fit_curve(
     checked = check_data(dataset, system)
     methods = choose_methods(settings.quantile_method, checked.weather.columns, trainers) if settings.quantiles else []
     ensembles = {ensemble for method in methods if (ensemble := METHODS[method].ensemble)}
+    if member_columns(checked.weather.columns):
+        ensembles.add("weather_chains")
+    elif ENSEMBLE in (settings.pick, *(settings.models or ())):
+        ensembles.add("chains")
     declared = FeatureBuilder.for_weather(system, checked.weather.columns, dataset.extra, settings.context)
-    builder, training = choose_builder(checked, declared, ensembles, settings, threads)
-    if builder.ghi_is_tilted:
-        notes.append("The ghi column validates better as a sensor in the array's plane, and is used as one.")
+    builder, training, chosen = choose_builder(checked, declared, ensembles, settings, threads)
     template = choose_template(training, settings, threads) if trainers else Candidate("", settings.objective)
     if trainers and settings.top_features:
         builder = replace(builder, names=rank_predictors(training, template)[: settings.top_features])
@@ -129,7 +133,7 @@ def fit_curve(
         rows = _calibration_set(training, selection, adjustments, settings)
         quantiles = select_quantiles(settings.quantiles, rows, validate_methods(methods, rows, threads), threads)
     curve = _assemble(name, dataset, training, selection, adjustments, quantiles)
-    notes += [*checked.notes, *training.notes]
+    notes += [*chosen, *checked.notes, *training.notes]
     return FittedCurve(curve, settings, builder, training, selection, quantiles, checked.quality, tuple(notes))
 
 
@@ -190,6 +194,7 @@ def _assemble(
 ) -> PowerCurve:
     builder, starts = training.builder, dataset.table.index
     needed = {METHODS[method].ensemble for method in quantiles.model.weights} if quantiles else set()
+    needed |= {it.ensemble for it in selection.blend_of(selection.pick).components if isinstance(it, EnsembleComponent)}
     ensembles = {name: chains for name, chains in builder.ensembles.items() if name in needed}
     record = {
         "pick": selection.pick,

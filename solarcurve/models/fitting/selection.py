@@ -11,9 +11,10 @@ import pandas as pd
 
 from solarcurve import tuned
 from solarcurve.errors import InputError
+from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.training_set import TrainingSet
 from solarcurve.models.components import Blend, ChainComponent, Component, MeflahComponent
-from solarcurve.models.fitting.candidates import BASELINES, BLEND, PHYSICS, Candidate, loss
+from solarcurve.models.fitting.candidates import BASELINES, BLEND, ENSEMBLE, PHYSICS, Candidate, loss
 from solarcurve.models.fitting.parallel import run_each
 from solarcurve.models.fitting.weights import blend_weights
 from solarcurve.models.train_settings import TrainSettings
@@ -72,7 +73,7 @@ def select_model(
     training: TrainingSet, trainers: Sequence[str], template: Candidate, settings: TrainSettings, threads: int | None
 ) -> ModelSelection:
     learners, trials = _specify_learners(training, trainers, template, settings)
-    baselines = [Candidate(name, settings.objective) for name in _baselines(training.builder.inputs, settings)]
+    baselines = [Candidate(name, settings.objective) for name in _baselines(training.builder, settings)]
     candidates = {candidate.name: candidate for candidate in (*baselines, *learners)}
 
     def run(name: str) -> tuple[Component, np.ndarray] | None:
@@ -116,11 +117,14 @@ def refit_pick(
     return replace(refit, components=dict(zip(needed, components, strict=True)))
 
 
-def _baselines(inputs: Sequence[str], settings: TrainSettings) -> list[str]:
-    """Without a module sensor or wind, the cell temperature follows from G and Ta, so P(G,Tm) is P(G,Ta) again."""
-    is_repeat = "temp_module" not in inputs and "wind_speed" not in inputs
-    is_asked_for = "P(G,Tm)" in (settings.pick, *(settings.models or ()))
-    return [name for name in BASELINES if name != "P(G,Tm)" or is_asked_for or not is_repeat]
+def _baselines(builder: FeatureBuilder, settings: TrainSettings) -> list[str]:
+    """Two run only where they add something, or are asked for."""
+    adds = {
+        # Without a module sensor or wind, the cell temperature follows from G and Ta, so this is P(G,Ta) again.
+        "P(G,Tm)": "temp_module" in builder.inputs or "wind_speed" in builder.inputs,
+        ENSEMBLE: "weather_chains" in builder.ensembles,
+    }
+    return [name for name in BASELINES if adds.get(name, True) or name in (settings.pick, *(settings.models or ()))]
 
 
 def _specify_learners(

@@ -1,4 +1,4 @@
-"""From an ensemble's members to quantiles. Members are exchangeable, so their number may change after training.
+"""From an ensemble's members to quantiles. Their number may change after training.
 
 All models describe an unbounded k_PV of which the plant delivers only the part between 0 and the AC limit. What lies
 beyond a bound becomes a point mass on it, both in the fit and in the quantiles.
@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit, log_expit, logit, logsumexp
+from scipy.special import expit, log_expit, log_softmax, logit, logsumexp, softmax
 
 from solarcurve.models.learner import Examples, LearnerInputs
 from solarcurve.models.quantiles.knots import KNOTS
@@ -17,6 +17,8 @@ from solarcurve.models.storage import State
 
 Kernels = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From coefficients and members, the centres (rows by kernels) and the scale (a column) of logistic distributions."""
+
+MOST_PROVIDERS = 12
 
 _QR_RANKS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _QR_RIDGE = 1e-3
@@ -76,8 +78,24 @@ def learn_bma(ensemble: str, examples: Examples) -> State:
 
 def apply_bma(ensemble: str, learned: State, inputs: LearnerInputs) -> np.ndarray:
     centres, scale = _bma_kernels(learned["coefficients"], _representatives(inputs.ensembles[ensemble]))
-    blocks = (slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(inputs), _ROWS_AT_ONCE))
-    return np.vstack([scale[rows] * _mixture_quantiles(centres[rows] / scale[rows]) for rows in blocks])
+    return _mixture_quantiles(centres, scale, np.full(_BMA_KERNELS, 1 / _BMA_KERNELS))
+
+
+def learn_provider_bma(examples: Examples) -> State:
+    """The same around members that are not exchangeable: each has its own weight."""
+    count = examples.inputs.ensembles["weather"].shape[1]
+    return _most_likely(_provider_kernels, [0, 1, -2.5, 0, 0, *[0] * count], "weather", examples, np.asarray, count)
+
+
+def apply_provider_bma(learned: State, inputs: LearnerInputs) -> np.ndarray:
+    """With another number of members than in training, they count alike."""
+    members, preferences = inputs.ensembles["weather"], learned["coefficients"][5:]
+    weights = softmax(preferences if len(preferences) == members.shape[1] else np.zeros(members.shape[1]))
+    return _mixture_quantiles(*_provider_kernels(learned["coefficients"], members), weights)
+
+
+def _provider_kernels(coefficients: np.ndarray, members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return _bma_kernels(coefficients[:5], members)
 
 
 def _representatives(members: np.ndarray) -> np.ndarray:
@@ -88,12 +106,17 @@ def _bma_kernels(coefficients: np.ndarray, members: np.ndarray) -> tuple[np.ndar
     return coefficients[0] + coefficients[1] * members, _scale(coefficients[2:], members.mean(axis=1, keepdims=True))
 
 
-def _mixture_quantiles(centres: np.ndarray) -> np.ndarray:
-    """Of an equal mixture of standard logistic distributions, by bisection."""
+def _mixture_quantiles(centres: np.ndarray, scale: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    blocks = (slice(first, first + _ROWS_AT_ONCE) for first in range(0, len(centres), _ROWS_AT_ONCE))
+    return np.vstack([scale[rows] * _bisect(centres[rows] / scale[rows], weights) for rows in blocks])
+
+
+def _bisect(centres: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The quantiles of a mixture of standard logistic distributions."""
     low, high = (edge(centres, axis=1, keepdims=True) + logit(KNOTS) for edge in (np.min, np.max))
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        too_low = expit(middle[:, :, None] - centres[:, None]).mean(axis=2) < KNOTS
+        too_low = expit(middle[:, :, None] - centres[:, None]) @ weights < KNOTS
         low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
     return (low + high) / 2
 
@@ -109,8 +132,12 @@ def _most_likely(
     ensemble: str,
     examples: Examples,
     summarise: Callable[[np.ndarray], np.ndarray],
+    weighed: int = 0,
 ) -> State:
-    """Maximum likelihood, in which a row at a bound counts with the probability of all values beyond that bound."""
+    """Maximum likelihood, in which a row at a bound counts with the probability of all values beyond that bound.
+
+    The last `weighed` coefficients are the logarithms of the kernels' weights, up to a constant.
+    """
     examples = examples.thinned(_MOST_ROWS)
     summary, k_pv, weight = summarise(examples.inputs.ensembles[ensemble]), examples.k_pv[:, None], examples.weight
     share = k_pv / examples.inputs.k_limit[:, None]
@@ -122,7 +149,8 @@ def _most_likely(
         below = log_expit(distance)
         above = below - distance
         log_likelihood = np.where(at_zero, below, np.where(at_limit, above, below + above - np.log(scale)))
-        return -float(np.mean(weight * logsumexp(log_likelihood, axis=1)))
+        log_weights = log_softmax(coefficients[-weighed:]) if weighed else 0.0
+        return -float(np.mean(weight * logsumexp(log_likelihood + log_weights, axis=1)))
 
     solved = minimize(negative_log_likelihood, start, method="BFGS", options={"maxiter": 60, "gtol": 1e-3})
     return {"coefficients": solved.x}

@@ -10,7 +10,7 @@ from solarcurve.errors import InputError, suggest
 from solarcurve.features.ensembles import ENSEMBLES, member_columns
 from solarcurve.models.learner import Examples, LearnerInputs
 from solarcurve.models.quantiles import lookups, quantile_forests, quantile_regressions
-from solarcurve.models.quantiles.ensemble_calibration import CALIBRATIONS
+from solarcurve.models.quantiles.ensemble_calibration import CALIBRATIONS, apply_provider_bma, learn_provider_bma
 from solarcurve.models.storage import State
 from solarcurve.models.trainers.mlp import MlpTrainer
 
@@ -36,6 +36,7 @@ METHODS = {
     "mlp": QuantileLearner(quantile_regressions.learn_mlp, quantile_regressions.apply_mlp),
     "analogs": QuantileLearner(lookups.learn_analogs, lookups.apply_analogs),
     "dressing": QuantileLearner(lookups.learn_dressing, lookups.apply_dressing),
+    "providers_bma": QuantileLearner(learn_provider_bma, apply_provider_bma, "weather"),
 } | {
     f"{ensemble}{suffix}": QuantileLearner(partial(learn, ensemble), partial(apply, ensemble), ensemble)
     for ensemble in ENSEMBLES

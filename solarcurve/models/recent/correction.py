@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.optimize import nnls
 
 from solarcurve import tuned
 from solarcurve.features.recent_power import LEVEL_WINDOWS, Readings, Track
@@ -43,12 +44,9 @@ class RecentCorrection:
         track = readings.track.select(rows)
         level = _level(changes[anchor], track.hours - readings.track.hours[anchor])
         x, error = readings.predictors(track, anchor, level), readings.power[rows] - level * track.expected
-        days = len(np.unique(readings.track.hours // 24)) + tuned.RECENT_PRIOR_DAYS
-        slopes = []
-        for age, share in zip(ages, model._shares(track.hours - readings.track.hours[anchor]).T, strict=True):
-            gram = (x * share[:, None]).T @ x
-            penalty = tuned.RECENT_PENALTY * min(age / 24, 1) ** 0.3 / days
-            slopes.append(np.linalg.solve(gram + np.diag(penalty * np.diag(gram) + 1e-9), (share * error) @ x))
+        shares = model._shares(track.hours - readings.track.hours[anchor])
+        days = (track.hours // 24).astype(int)
+        slopes = [_fit_slopes(x, error, share, days, age) for age, share in zip(ages, shares.T, strict=True)]
         model = replace(model, slopes=np.array(slopes))
         stretch = model.stretch.copy()
         for at, _, misses in model._misses(readings, changes, rows, anchor):
@@ -129,6 +127,18 @@ class RecentCorrection:
         """Rows by ages: the weights that interpolate between the two nearest."""
         position = np.interp(np.log(np.maximum(age, 1e-6)), np.log(self.ages), np.arange(len(self.ages)))
         return (1 - np.abs(position[:, None] - np.arange(len(self.ages)))).clip(0)
+
+
+def _fit_slopes(x: np.ndarray, error: np.ndarray, weight: np.ndarray, day: np.ndarray, age: float) -> np.ndarray:
+    """A ridge regression whose slopes are not negative, shrunk unless many days bear its gain out."""
+    days = len(np.unique(day)) + tuned.RECENT_PRIOR_DAYS
+    gram, moments = (x * weight[:, None]).T @ x, (weight * error) @ x
+    penalty = tuned.RECENT_PENALTY * min(age / 24, 1) ** 0.3 / days
+    root = np.linalg.cholesky(gram + np.diag(penalty * np.diag(gram) + 1e-9))
+    slopes = nnls(root.T, np.linalg.solve(root, moments))[0]
+    by_day = np.bincount(day - day.min(initial=0), weight * error * (x @ slopes))
+    chance = by_day @ by_day / max(by_day.sum() ** 2, 1e-18)  # one over the gain's squared t-value
+    return slopes * max(1 - tuned.RECENT_DOUBT * min(age / 24, 1) * chance, 0)
 
 
 def _find_changes(readings: Readings, usual_surprise: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:

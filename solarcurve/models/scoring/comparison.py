@@ -12,6 +12,7 @@ from solarcurve.data.dataset import Dataset
 from solarcurve.data.quality.assess import Quality
 from solarcurve.data.timeline.date_line import calendar_longitude
 from solarcurve.data.timeline.timing import Timing
+from solarcurve.models.scoring.imbalance import Imbalance
 from solarcurve.models.scoring.metrics import PHYSICS, sky_class
 from solarcurve.physics.site import Site
 from solarcurve.physics.sun import DAYTIME_ZENITH, solar_days
@@ -30,6 +31,7 @@ class Comparison:
     timezone: str
     quantiles: pd.DataFrame | None = None  # the subject's, in columns such as q0.05
     snow_free_kw: np.ndarray | None = None  # the subject's power for clear modules, if it predicts snow
+    imbalance: Imbalance | None = None
 
     @cached_property
     def daytime(self) -> np.ndarray:

@@ -8,7 +8,17 @@ import numpy as np
 
 from solarcurve.models.scoring.bootstrap import resample_errors
 from solarcurve.models.scoring.comparison import GROUPINGS, PHYSICS, Comparison, as_dates, split_flags, split_rows
-from solarcurve.models.scoring.metrics import coverage, crps_by_row, pinball_by_row, pit, ratio, score, width
+from solarcurve.models.scoring.imbalance import Imbalance
+from solarcurve.models.scoring.metrics import (
+    coverage,
+    crps_by_row,
+    pinball_by_row,
+    pit,
+    quantile_name,
+    ratio,
+    score,
+    width,
+)
 from solarcurve.physics.sun import DAYTIME_ZENITH
 
 # A row with several of these flags counts toward the first.
@@ -36,7 +46,25 @@ def score_comparison(comparison: Comparison) -> dict[str, Any]:
     }
     if comparison.levels:
         scores["quantiles"] = score_quantiles(comparison)
+    if comparison.imbalance:
+        scores["imbalance"] = _score_imbalance(comparison, comparison.imbalance)
     return scores
+
+
+def _score_imbalance(comparison: Comparison, prices: Imbalance) -> dict[str, Any]:
+    """The cost of bidding each model, and the subject's cheapest quantile if it has that one; cheapest first."""
+    rows, hours = comparison.scored, comparison.hours_per_row
+    bids = {name: comparison.predicted(name)[rows] for name in comparison.predictions}
+    if comparison.quantiles is not None and (best := quantile_name(prices.level)) in comparison.quantiles:
+        bids[best] = comparison.quantiles[best].to_numpy()[rows]
+    delivered_kwh = comparison.measured[rows] * hours
+    costs = {name: prices.cost(bid * hours, delivered_kwh) for name, bid in bids.items() if np.isfinite(bid).all()}
+    return {
+        **prices.model_dump(),
+        "level": prices.level,
+        "delivered_kwh": float(delivered_kwh.sum()),
+        "cost": dict(sorted(costs.items(), key=lambda item: item[1])),
+    }
 
 
 def score_model(comparison: Comparison, name: str, chosen: np.ndarray) -> dict[str, float]:

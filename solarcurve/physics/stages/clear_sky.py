@@ -15,6 +15,7 @@ from solarcurve.physics.stages.separation import erbs_fraction, split
 from solarcurve.physics.stages.stage_model import Model
 from solarcurve.physics.sun import Sun
 
+AIR_COLUMNS = ("aod550", "precipitable_water")
 CLOUD_DEPTH, CLOUD_EXPONENT = 0.75, 3.4
 _REGIONAL_ALBEDO = 0.2  # of the land for miles around, which is not the ground under the modules
 _GHOUARD = {"clean": (0.87, 0.17), "normal": (0.88, 0.26), "polluted": (0.91, 0.43)}
@@ -39,17 +40,25 @@ def _mapped_turbidity(latitude: float, longitude: float) -> Array:
     return np.maximum(np.interp(np.arange(367), middles, monthly), 1)
 
 
-def rest2(site: Site, sun: Sun) -> Irradiance:
-    """Clear-sky irradiance [W/m²] in two spectral bands. Gueymard (2008), Solar Energy 82, 272-285."""
+def rest2(
+    site: Site, sun: Sun, aod550: Array | float = np.nan, precipitable_water: Array | float = np.nan
+) -> Irradiance:
+    """Clear-sky irradiance [W/m²] in two spectral bands. Gueymard (2008), Solar Energy 82, 272-285.
+
+    The site's atmosphere stands in where the aerosol optical depth or the water [cm] is NaN.
+    """
+    air = site.atmosphere
+    depth = np.where(np.isnan(aod550), air.aod550, aod550) * (1000 / 550) ** -air.angstrom_exponent
+    water = np.where(np.isnan(precipitable_water), air.precipitable_water, precipitable_water)
     return rest2_irradiance(
         sun.solar_zenith,
         sun.dni_extra,
         pressure=site.pressure,
         albedo=_REGIONAL_ALBEDO,
-        alpha=site.atmosphere.angstrom_exponent,
-        beta=_aerosol_depth(site, 1000),
-        ozone=site.atmosphere.ozone,
-        water=site.atmosphere.precipitable_water,
+        alpha=air.angstrom_exponent,
+        beta=depth.clip(0, 1.1),  # the ranges that the model holds for
+        ozone=air.ozone,
+        water=water.clip(0, 10),
     )
 
 
@@ -125,9 +134,12 @@ def _from_parts(dni: Array, dhi: Array, sun: Sun) -> Irradiance:
 _AIR = tuple(f"site.atmosphere.{key}" for key in ("aod550", "angstrom_exponent", "precipitable_water", "ozone"))
 _SKY = ("site.atmosphere.sky",)
 
-CLEAR_SKY: dict[str, Model[Callable[[Site, Sun], Irradiance]]] = {
+CLEAR_SKY: dict[str, Model[Callable[..., Irradiance]]] = {
     "ineichen": Model(ineichen, "Ineichen & Perez 2002", uses=("site.atmosphere.linke_turbidity",)),
     "rest2": Model(rest2, "Gueymard 2008", uses=_AIR),
+    "rest2_columns": Model(
+        rest2, "Gueymard 2008, with the weather's own air", needs=("|".join(AIR_COLUMNS),), uses=_AIR
+    ),
     "bird": Model(bird, "Bird & Hulstrom 1981", uses=_AIR),
     "solis": Model(solis, "Ineichen 2008", uses=_AIR[:3]),
     "haurwitz": Model(haurwitz, "Haurwitz 1945"),

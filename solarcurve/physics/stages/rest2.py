@@ -20,9 +20,9 @@ def rest2_irradiance(
     pressure: float,
     albedo: float,
     alpha: float,
-    beta: float,
+    beta: Array | float,
     ozone: float,
-    water: float,
+    water: Array | float,
 ) -> Irradiance:
     """In W/m², up to 90° zenith; pressure in Pa, Ångström's `alpha` and `beta`, ozone in atm-cm, water in cm."""
     mu = cosd(zenith)
@@ -73,7 +73,7 @@ def _ozone(mass: Array, amount: float) -> Array:
     return _ratio(mass, (1, f1, f2), (f3,))
 
 
-def _water_and_no2(mass: Array | float, water: float) -> tuple[Array, Array]:
+def _water_and_no2(mass: Array | float, water: Array | float) -> tuple[Array, Array]:
     g1 = _ratio(_NO2, (0.17499, 41.654, -2146.4), (0, 22295))
     g2 = _NO2 * _ratio(_NO2, (-1.2134, 59.324), (0, 8847.8))
     g3 = _ratio(_NO2, (0.17499, 61.658, 9196.4), (0, 74109))
@@ -87,7 +87,7 @@ def _water_and_no2(mass: Array | float, water: float) -> tuple[Array, Array]:
     return no2 * _ratio(mass, (1, h1), (h2,)), _ratio(mass, (1, c1, c2), (c3, c4))
 
 
-def _aerosol_depths(mass: Array, alpha: float, beta: float) -> tuple[Array, Array]:
+def _aerosol_depths(mass: Array, alpha: float, beta: Array | float) -> tuple[Array, Array]:
     d0 = 0.57664 - 0.024743 * alpha
     d1 = _ratio(alpha, (0.093942, -0.2269, 0.12848), (0.6418,))
     d2 = _ratio(alpha, (-0.093819, 0.36668, -0.12775), (-0.11651,))
@@ -113,7 +113,7 @@ def _scattering_corrections(mass: Array, depths: tuple[Array, Array]) -> tuple[A
     return _ratio(depths[0], (g0, g1), (g2,)), _ratio(depths[1], (h0, h1), (h2,))
 
 
-def _sky_albedos(alpha: float, beta: float) -> tuple[float, float]:
+def _sky_albedos(alpha: float, beta: Array | float) -> tuple[float, float]:
     visible = 0.13363 + 0.00077358 * alpha, _ratio(alpha, (0.37567, 0.22946), (-0.10832,))
     infrared = 0.010191 + 0.00085547 * alpha, _ratio(alpha, (0.14618, 0.062758), (-0.19402,))
     return (
