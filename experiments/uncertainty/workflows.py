@@ -79,7 +79,9 @@ def compare(plant: PublicPlant) -> pd.DataFrame:
 
 def main() -> None:
     parser = argument_parser(__doc__)
-    forecast_plants = [f"{name}-nwp" for name in ("pvod00", "pvod01", "pvod02", "pvod04", "gefcom1", "gefcom3", "bangkok")]
+    forecast_plants = [
+        f"{name}-nwp" for name in ("pvod00", "pvod01", "pvod02", "pvod04", "gefcom1", "gefcom3", "bangkok")
+    ]
     parser.add_argument("--plants", nargs="+", choices=forecast_plants, default=forecast_plants)
     arguments = parser.parse_args()
     scores = pd.concat({name: compare(PLANTS[name](arguments.data)) for name in arguments.plants})

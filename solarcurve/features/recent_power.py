@@ -25,7 +25,15 @@ class Track:
     hours: np.ndarray  # the middle of each row
     expected: np.ndarray
     clear: np.ndarray
+    lasting: np.ndarray  # the share of the variance that stems from an unknown level, such as snow
     quantiles: np.ndarray  # a column per level; there may be none
+
+    @classmethod
+    def of(cls, seconds: np.ndarray, table: np.ndarray, capacity_kw: float) -> Self:
+        """From the columns power, clear-sky power and, if there are any, lasting and the quantiles."""
+        lasting = np.nan_to_num(table[:, 2]) if table.shape[1] > 2 else np.zeros(len(table))
+        power = table / capacity_kw
+        return cls(seconds / 3600, power[:, 0], power[:, 1], lasting, power[:, 3:])
 
     def __len__(self) -> int:
         return len(self.hours)

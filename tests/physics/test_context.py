@@ -23,7 +23,7 @@ def random_weather(random, wet):
     weather = make_weather(
         "2024-06-21", ROWS, STEP, ghi=random.uniform(50, 800, ROWS), ghi_clear=random.uniform(700, 900, ROWS),
         temp_air=random.uniform(-6, 0, ROWS), wind_speed=random.uniform(0, 8, ROWS), albedo=random.random(ROWS),
-        rain_rate=random.uniform(0, 0.1, ROWS) + 60 * wet, snow_rate=snow,
+        rain_rate=random.uniform(0, 0.1, ROWS) + 60 * wet, snow_rate=snow, aod550=0.2,
     )  # fmt: skip
     return weather.mask(random.random(weather.shape) < 0.05)
 

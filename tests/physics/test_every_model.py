@@ -47,6 +47,7 @@ def random_case(stage, name, latitude, random):
     weather = make_weather(
         start, rows, step, temp_air=random.uniform(-30, 45, rows), wind_speed=random.uniform(-5, 25, rows).clip(0),
         rain_rate=random.exponential(0.2, rows), snow_rate=random.exponential(0.3, rows), albedo=random.random(rows),
+        aod550=np.linspace(0, 2, rows), precipitable_water=np.linspace(7, 0, rows),
     )  # fmt: skip
     duration = pd.Timedelta(step) * int(random.integers(2))
     sky = observe_sky(make_system(site), weather, duration)
@@ -94,7 +95,7 @@ def test_results_are_finite_and_bounded_missing_stays_missing_and_the_dark_gives
 
 @pytest.mark.parametrize(("stage", "name"), MODELS)
 def test_a_single_row_works_at_noon_and_at_night(stage, name):
-    columns = {"ghi": 700, "ghi_clear": 850, "temp_air": 20, "rain_rate": 0, "snow_rate": 0}
+    columns = {"ghi": 700, "ghi_clear": 850, "temp_air": 20, "rain_rate": 0, "snow_rate": 0, "aod550": 0.1}
     system = equipped(stage, name)
     noon, night = (
         run_chain(system, make_weather(f"2024-06-21 {time}", 1, **columns), INSTANT) for time in ("12:00", "00:00")
@@ -108,7 +109,9 @@ def test_a_single_row_works_at_noon_and_at_night(stage, name):
     [model for model in MODELS if model[0] in ("clear_sky", "separation", "transposition", "shading", "bifacial")],
 )
 def test_the_south_mirrors_the_north_at_the_equinox(stage, name):
-    weather = make_weather("2024-03-20", 24, cloud_cover=0.6, **({"ghi_clear": np.nan} if name == "columns" else {}))
+    weather = make_weather(
+        "2024-03-20", 24, cloud_cover=0.6, aod550=0.1, **({"ghi_clear": np.nan} if name == "columns" else {})
+    )
     air = {"atmosphere": ATMOSPHERE | {"linke_turbidity": 3}}
     north, south = (
         run_chain(

@@ -237,7 +237,7 @@ def _fit_recent(
     predictors, point_kw = training.measured.select(later), point_kw[later]
     point_kw[np.isnan(point_kw)] = selection.blend_of(selection.pick).predict(predictors.select(np.isnan(point_kw)))
     table = adjustments.apply(predictors.alone(), point_kw, training.ceiling_kw)
-    table = table.join(quantiles.calibrated) if quantiles else table
+    table = table.assign(lasting=0.0).join(quantiles.calibrated) if quantiles else table
     source = dataset.power_source or describe_frame(dataset.table, ["power_kw"], dataset.timing.label, None, ())
     meter = Meter(source, dataset.power_timing or dataset.timing, training.ceiling_kw)
     capacity_kw, power_kw = predictors.capacity_kw, training.measured_kw[later]

@@ -133,7 +133,8 @@ def _specify_learners(
     """The trainers with their parameters, and the trials of tuning if it is asked for."""
     chosen: dict[str, dict[str, Any]] = {
         "linear": {"penalty": min(tuned.LINEAR_PENALTY / len(training.dates), 1.0)},
-        "forest": {"kind": settings.forest},
+        "forest": {"kind": settings.forest, **tuned.FOREST},
+        "boosting": dict(tuned.BOOSTING),
     }
     learners = [
         replace(template, name=name, parameters={"random_state": settings.seed, **chosen.get(name, {})})

@@ -24,7 +24,7 @@ def replay(recent: RecentPower | None, in_full: pd.DataFrame, power_kw: np.ndarr
     if recent is None:
         return {}
     predicted, times = (
-        in_full.filter(["power_kw", "clear_kw", *BAND_COLUMNS]),
+        in_full.filter(["power_kw", "clear_kw", "lasting", *BAND_COLUMNS]),
         Intervals.from_starts(in_full.index, timing),
     )
     matched = recent.match(Measured.of(times, power_kw), predicted, times)

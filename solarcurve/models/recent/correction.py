@@ -21,6 +21,7 @@ _PAIRS_AN_HOUR = 4
 _MOST_ROWS = 4000
 _USUAL_SURPRISE = 0.7  # the quantile that stands for it
 _MISS_DAYS, _PRIOR_MISS_DAYS = 30, 3
+_CLEAR_DAY = 5.0  # hours at capacity
 _STRETCH_RANGE = (0.1, 5.0)
 _HIGHEST_LEVEL = 2.5
 _NARROWEST_LEVEL = 0.5  # a band stays this wide through an outage, which may end
@@ -75,7 +76,10 @@ class RecentCorrection:
         power = (rows.expected + say * ((level - 1) * rows.expected + clouds)).clip(0)
         if not rows.quantiles.shape[1]:
             return power, rows.quantiles
-        learned = shares @ self.stretch * np.maximum(level, _NARROWEST_LEVEL)[:, None]
+        # Measurements show the level, so the doubt about it goes as they add up.
+        days_seen = readings.sums[LEVEL_WINDOWS[0]][anchor, 2] / _CLEAR_DAY
+        known = np.sqrt(1 - rows.lasting * days_seen / (days_seen + _PRIOR_MISS_DAYS))
+        learned = shares @ self.stretch * (known * np.maximum(level, _NARROWEST_LEVEL))[:, None]
         centre = rows.quantiles[:, median]
         # As the error shrinks, so does the skew that sets the median apart from the mean.
         skew = (1 + say * (np.minimum(learned.mean(axis=1), 1) * np.minimum(level, 1) - 1)) * (centre - rows.expected)

@@ -40,7 +40,7 @@ class Matched:
         step: float,
     ) -> Self:
         """`predicted` is a table from `Adjustments.apply`, on rows at `times`."""
-        columns = ["power_kw", "clear_kw", *(name for name in BAND_COLUMNS if name in predicted)]
+        columns = [name for name in ("power_kw", "clear_kw", "lasting", *BAND_COLUMNS) if name in predicted]
         expected, is_covered = _on_intervals(predicted[columns].to_numpy(), times, measured.times)
         power_kw, is_lit = measured.power_kw, expected[:, 1] > 0
         is_impossible = (power_kw > _HIGHEST * ceiling_kw) | (power_kw < _LOWEST * ceiling_kw)
@@ -56,8 +56,8 @@ class Matched:
             for fault, it in faults.items()
             if it.any()
         ]
-        own, values = measured.times.select(used), expected[used] / capacity_kw
-        track = Track(own.middles / _HOUR, values[:, 0], values[:, 1], values[:, 2:])
+        own = measured.times.select(used)
+        track = Track.of(own.middles, expected[used], capacity_kw)
         readings = Readings(track, power_kw[used].clip(0) / capacity_kw, own.steps / _HOUR, step)
         return cls(readings, own, (*measured.notes, *notes, *_describe_cover(own, predicted, times)))
 

@@ -65,8 +65,8 @@ class RecentPower:
         if not len(rows):
             return corrected
         knots = [name for name in KNOT_COLUMNS if name in predicted]
-        values = predicted[["power_kw", "clear_kw", *knots]].to_numpy()[rows] / self.capacity_kw
-        track = Track(times.middles[rows] / 3600, values[:, 0], values[:, 1], values[:, 2:])
+        values = predicted.filter(["power_kw", "clear_kw", "lasting", *knots]).to_numpy()[rows]
+        track = Track.of(times.middles[rows], values, self.capacity_kw)
         median = knots.index(BAND_COLUMNS[1]) if knots else 0
         power, quantiles = self.correction.apply(matched.readings, track, anchor[rows], median)
         points = np.column_stack([power, matched.readings.persistence(track, anchor[rows])]) * self.capacity_kw

@@ -97,7 +97,11 @@ def test_aerosol_is_read_where_it_tells_and_may_still_be_an_extra():
     result, error = train(table)
     assert result.metrics["parameters"]["chain.clear_sky"] == "rest2_columns"
     assert error < 0.3 * train(table.drop(columns="aod550"))[1]
-    assert train(TABLE.join(AIR), {**ROOF, "chain": {"clear_sky": "bird"}})[0].curve.inputs == ("ghi", "temp_air", "wind_speed")
+    assert train(TABLE.join(AIR), {**ROOF, "chain": {"clear_sky": "bird"}})[0].curve.inputs == (
+        "ghi",
+        "temp_air",
+        "wind_speed",
+    )
     assert train(TABLE.join(AIR), extra=["aod550"])[0].curve.builder.extra == ("aod550",)
 
 

@@ -74,7 +74,9 @@ def test_the_default_clear_sky_is_pvlibs():
 
 @pytest.mark.parametrize("model", [name for name in clear_sky.CLEAR_SKY if name != "columns"])
 def test_every_clear_sky_gives_a_summer_noon_of_the_usual_size(model):
-    result = run_chain(make_system(chain={"clear_sky": model}), make_weather("2024-06-21 11:40", 1, ghi=0), INSTANT)
+    result = run_chain(
+        make_system(chain={"clear_sky": model}), make_weather("2024-06-21 11:40", 1, ghi=0, aod550=0.1), INSTANT
+    )
     assert 800 < result.ghi_clear.item() < 1000
     assert 650 < result.dni_clear.item() < 1000
 
