@@ -46,7 +46,7 @@ RECENT_PRIOR_DAYS = 60  # added to that number, since a few days already show ho
 RECENT_DOUBT = 2.5  # the squared t-value below which day-old errors are not trusted at all; less for younger ones
 TELLING_SURPRISE = 5.0  # times the usual one, at which half of a change in the plant's level is believed
 
-# Added after a first benchmark on those plants' test months, so their scores there are not blind.
+# Added after a benchmark on those plants' test months, so their scores there are not blind.
 
 ALL_SEASONS_DAYS = 270  # with fewer days, a season and a change in the plant look alike
 

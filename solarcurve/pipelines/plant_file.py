@@ -95,7 +95,9 @@ class PlantFile(Settings):
     def settings_with(self, changes: Mapping[str, Any], origin: str) -> TrainSettings:
         """The [train] table, with the caller's changes, and the cheapest bid among the quantiles."""
         settings = TrainSettings.parse({**self.train.model_dump(exclude_unset=True), **changes}, origin)
-        return settings.replace(quantiles=(*settings.quantiles, self.imbalance.level)) if self.imbalance else settings
+        if self.imbalance is None or self.imbalance.level in settings.quantiles:
+            return settings
+        return self.settings_with({**changes, "quantiles": (*settings.quantiles, self.imbalance.level)}, origin)
 
     def refuse_to_overwrite(self, path: Path) -> None:
         """Refuse a result's path if it is this file, or one that a [[data]] table names or would match."""

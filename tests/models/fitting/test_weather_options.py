@@ -107,9 +107,9 @@ def test_aerosol_is_read_where_it_tells_and_may_still_be_an_extra():
 
 def test_the_cheapest_bid_is_the_quantile_that_the_prices_name():
     plant = {**ROOF, "imbalance": {"surplus": 0.02, "shortfall": 0.08}}
-    result, _ = train(history(70, noise=0.15), plant, quantile_method="dressing")
+    result, _ = train(history(70, noise=0.15), plant, quantiles=(0.05, 0.95), quantile_method="dressing")
     imbalance, rows = result.metrics["held_out"]["imbalance"], result.predictions.query("daytime == 1")
-    assert (result.curve.levels, next(iter(imbalance["cost"]))) == ((0.2,), "q0.2")
+    assert (result.curve.levels, next(iter(imbalance["cost"]))) == ((0.05, 0.2, 0.95), "q0.2")
     excess = rows.measured_kw - rows.physics
     assert imbalance["cost"]["physics"] == pytest.approx(
         0.02 * excess.clip(0).sum() - 0.08 * excess.clip(upper=0).sum()
