@@ -36,7 +36,7 @@ def _from_json(text: str) -> list[tuple[float, float]]:
 
 
 def _from_table(text: str) -> list[tuple[float, float]]:
-    [(delimiter, body)] = re.findall(r"(?ims)^A(?:_hor)?([\t;, ])\s*H_hor[^\n]*\n(.*)", text.replace('"', ""))
+    [(delimiter, body)] = re.findall(r"(?ims)^A(?:_hor)?([\t ]|;+|,+)\s*H_hor[^\n]*\n(.*)", text.replace('"', ""))
     between = r"\s+" if delimiter.isspace() else delimiter
     rows = (re.split(between, row) for row in re.findall(r"(?m)^ *([-−]?\d.*)", body))
     return [(_number(row[0]), _number(row[1])) for row in rows]

@@ -239,6 +239,6 @@ def _fit_recent(
     table = adjustments.apply(predictors.alone(), point_kw, training.ceiling_kw)
     table = table.assign(lasting=0.0).join(quantiles.calibrated) if quantiles else table
     source = dataset.power_source or describe_frame(dataset.table, ["power_kw"], dataset.timing.label, None, ())
-    meter = Meter(source, dataset.power_timing or dataset.timing, training.ceiling_kw)
+    meter = Meter(source, dataset.power_timing or dataset.timing, training.builder.system.plant.total_dc_kw)
     capacity_kw, power_kw = predictors.capacity_kw, training.measured_kw[later]
     return RecentPower.fit(table, power_kw, dataset.timing, meter, capacity_kw, training.ceiling_kw)

@@ -16,6 +16,7 @@ DOWNLOAD = (
 FILES = {
     "download": DOWNLOAD.encode(),
     "commas": DOWNLOAD.replace("A\t", "A_hor\t").replace("\t\t", ",").encode("utf-8-sig"),
+    "saved by a spreadsheet": DOWNLOAD.replace("\t", ";").encode(),
     "decimal commas": DOWNLOAD.replace("\t\t", ";").replace(".", ",").encode("utf-16"),
     "json": json.dumps({"outputs": {"horizon_profile": [{"A": a, "H_hor": h} for a, h in FROM_SOUTH]}}).encode(),
 }
