@@ -56,11 +56,12 @@ class Candidate:
 
     def out_of_fold(self, training: TrainingSet) -> np.ndarray:
         """Each later row's power as predicted from the days before its fold; NaN on the first days."""
-        predicted = np.full(len(training.power_kw), np.nan)
-        for fold in forward_folds(training.predictors.day):
-            component = self.fit(training.predictors.select(fold.train), training.power_kw[fold.train])
-            predicted[fold.test] = component.predict(training.predictors.select(fold.test))
-        return predicted.clip(0, training.ceiling_kw)
+        folds = forward_folds(training.predictors.day)
+        return join_folds(training, [self.predict_fold(training, fold) for fold in folds])
+
+    def predict_fold(self, training: TrainingSet, fold: "Fold") -> np.ndarray:
+        component = self.fit(training.predictors.select(fold.train), training.power_kw[fold.train])
+        return component.predict(training.predictors.select(fold.test))
 
     def describe(self) -> dict[str, Any]:
         if self.name in BASELINES:
@@ -103,6 +104,11 @@ def forward_folds(day: np.ndarray) -> list[Fold]:
     days = np.unique(day)
     edges = np.searchsorted(day, [days[int(share * len(days))] for share in tuned.FOLD_STARTS]).tolist()
     return [Fold(slice(0, first), slice(first, last)) for first, last in pairwise([*edges, len(day)])]
+
+
+def join_folds(training: TrainingSet, by_fold: Sequence[np.ndarray]) -> np.ndarray:
+    first_days = np.full(len(training.power_kw) - sum(map(len, by_fold)), np.nan)
+    return np.concatenate([first_days, *by_fold]).clip(0, training.ceiling_kw)
 
 
 def loss(error: np.ndarray, objective: Objective) -> float:

@@ -14,7 +14,17 @@ from solarcurve.errors import InputError
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.training_set import TrainingSet
 from solarcurve.models.components import Blend, ChainComponent, Component, MeflahComponent
-from solarcurve.models.fitting.candidates import BASELINES, BLEND, ENSEMBLE, PHYSICS, Candidate, loss
+from solarcurve.models.fitting.candidates import (
+    BASELINES,
+    BLEND,
+    ENSEMBLE,
+    PHYSICS,
+    Candidate,
+    Fold,
+    forward_folds,
+    join_folds,
+    loss,
+)
 from solarcurve.models.fitting.parallel import run_each
 from solarcurve.models.fitting.weights import blend_weights
 from solarcurve.models.train_settings import TrainSettings
@@ -76,9 +86,10 @@ def select_model(
     baselines = [Candidate(name, settings.objective) for name in _baselines(training.builder, settings)]
     candidates = {candidate.name: candidate for candidate in (*baselines, *learners)}
 
-    def run(name: str) -> tuple[Component, np.ndarray] | None:
+    def run(job: tuple[str, Fold | None]) -> Any:
+        name, fold = job
         try:
-            return _fit_on_all(candidates[name], training), candidates[name].out_of_fold(training)
+            return candidates[name].predict_fold(training, fold) if fold else _fit_on_all(candidates[name], training)
         except InputError:
             if name not in BASELINES:
                 raise
@@ -86,13 +97,16 @@ def select_model(
 
     days, listed = len(training.dates), ", ".join(trainers) or PHYSICS
     _log.info("Validating and fitting %s on %d days", listed, days, extra={"progress": 0.3})
-    order = _slowest_first(candidates)
-    results = dict(zip(order, run_each(run, order, threads), strict=True))
-    fitted = {name: result for name in candidates if (result := results[name])}
-    out_of_fold = pd.DataFrame({name: predicted for name, (_, predicted) in fitted.items()}, training.predictors.starts)
+    # Each fit is a job of its own, the largest first, so that no core waits for the slowest candidate.
+    parts, order = [None, *forward_folds(training.predictors.day)[::-1]], _slowest_first(candidates)
+    done = run_each(run, [(name, part) for part in parts for name in order], threads)
+    results = {name: done[order.index(name) :: len(order)] for name in candidates}
+    fitted = {name: own for name, own in results.items() if all(it is not None for it in own)}
+    by_name = {name: join_folds(training, own[:0:-1]) for name, own in fitted.items()}
+    out_of_fold = pd.DataFrame(by_name, training.predictors.starts)
     selection = ModelSelection(
         candidates=candidates,
-        components={name: component for name, (component, _) in fitted.items()},
+        components={name: own[0] for name, own in fitted.items()},
         out_of_fold=out_of_fold,
         power_kw=training.power_kw,
         weights=blend_weights(out_of_fold, training.power_kw, days, settings.objective),
