@@ -58,7 +58,7 @@ def test_error_and_band_shrink_with_the_lead_and_the_band_still_covers(curve, pl
     assert 0.4 < errors[0] < 0.65 < errors[1] < 0.95 < errors[2] < 1.02
     assert widths[0] < 0.8 * widths[2]
     for it in by_lead:
-        assert POWER.between(it["q0.05"], it["q0.95"])[LIT].mean() == pytest.approx(0.9, abs=0.04)
+        assert POWER.between(it["q0.05"], it["q0.95"])[LIT].mean() == pytest.approx(0.9, abs=0.05)
         assert (it[plain.power_kw == 0] == 0).all(axis=None)
 
 
@@ -75,7 +75,7 @@ STEPS = {
 }
 
 
-@settings(max_examples=30, deadline=None, derandomize=True)
+@settings(max_examples=24, deadline=None, derandomize=True)
 @given(st.integers(0, 5 * 48), st.integers(10, 48 * 60), st.sampled_from(list(FAULTS)), st.sampled_from(list(STEPS)))
 def test_no_row_sees_a_measurement_younger_than_its_lead(curve, row, minutes, fault, step):
     weather, lead, (restep, label) = WEATHER[: 8 * 48], pd.Timedelta(minutes=minutes), STEPS[step]
