@@ -25,7 +25,7 @@ from solarcurve.features.context import (
 from solarcurve.features.ensembles import ENSEMBLES, Chains, draw_chains, member_columns, member_weather
 from solarcurve.features.gaps import GapFiller
 from solarcurve.features.predictors import Predictors
-from solarcurve.features.snow_signs import SnowSigns
+from solarcurve.features.snow_signs import DAYS_BEFORE, SnowSigns
 from solarcurve.physics.chain import WEATHER_COLUMNS, Sky, clear_power, observe_sky, run_chain
 from solarcurve.physics.sky import SKY_COLUMNS
 from solarcurve.physics.stages.catalog import STAGES
@@ -83,6 +83,15 @@ class FeatureBuilder:
         """By stage, those of the chain's models that depend on earlier days."""
         models = self.system.model_names(self.inputs)
         return {stage: name for stage, name in models.items() if STAGES[stage].models[name].remembers}
+
+    @property
+    def snow_days_before(self) -> int:
+        """How many days before a row are read for snow that still lies."""
+        return DAYS_BEFORE if self.reads_snow else 0
+
+    def lead_in(self, starts: pd.DatetimeIndex, row: int) -> int:
+        """The first row of those days before `row`."""
+        return int(starts.searchsorted(starts[row] - pd.Timedelta(days=self.snow_days_before)))
 
     def with_ensembles(self, names: Collection[str], seed: int) -> Self:
         drawn = {name: draw_chains(name, self.system, self.chain_columns, seed) for name in sorted(names)}

@@ -16,7 +16,6 @@ from solarcurve.data.services.service_rows import HOUR, ORIGIN, forecast_rows
 from solarcurve.data.services.weather_service import ATTRIBUTION, WeatherService
 from solarcurve.data.units import DRIVERS
 from solarcurve.errors import InputError, option
-from solarcurve.features.snow_signs import DAYS_BEFORE
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.daily_energy import plant_zone
 from solarcurve.models.recent.recent_power import Recent
@@ -107,7 +106,7 @@ def forecast(
         warn_or_refuse([f'{doubt} Train it with kind = "forecast" under [weather].'], [], strict)
 
     now, recent = _plant_time(curve), curve.read_recent(measured, None)
-    days_before = _DAYS_OF_MEMORY if curve.builder.models_with_memory else DAYS_BEFORE * curve.builder.reads_snow
+    days_before = _DAYS_OF_MEMORY if curve.builder.models_with_memory else curve.builder.snow_days_before
     if recent:
         recent, days_measured = _up_to(now, recent, strict)
         days_before = max(days_before, days_measured)

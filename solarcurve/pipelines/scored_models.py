@@ -18,7 +18,6 @@ from solarcurve.data.source import Source
 from solarcurve.data.tables.archives import find_files
 from solarcurve.data.timeline.spacing import ticks
 from solarcurve.errors import InputError, option, suggest
-from solarcurve.features.snow_signs import DAYS_BEFORE
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.regression_curve import RegressionCurve
 from solarcurve.models.scoring.comparison import TAKEN_NAMES, Comparison, as_dates
@@ -39,13 +38,11 @@ class ScoredModel:
 
     def predict(self, name: str, dataset: Dataset, window: slice) -> pd.DataFrame:
         """A power curve's table in full, on the rows of `window`. The days before it tell of snow."""
-        starts, curve = dataset.table.index, self.curve
+        curve = self.curve
         try:
             if isinstance(curve, RegressionCurve):
                 return curve.predict_table(dataset.table.iloc[window], dataset.timing)
-            first = starts.searchsorted(
-                starts[window.start] - pd.Timedelta(days=DAYS_BEFORE * curve.builder.reads_snow)
-            )
+            first = curve.builder.lead_in(dataset.table.index, window.start)
             in_full = curve.predict_in_full(dataset.table.iloc[first : window.stop], dataset.timing)
             return in_full.iloc[window.start - first :]
         except InputError as error:

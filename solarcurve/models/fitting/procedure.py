@@ -15,7 +15,6 @@ from solarcurve.errors import InputError, option, suggest
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.ensembles import member_columns
 from solarcurve.features.predictors import Predictors
-from solarcurve.features.snow_signs import DAYS_BEFORE
 from solarcurve.features.training_set import TrainingSet, build_training_set, check_data
 from solarcurve.models.adjustments import Adjustments
 from solarcurve.models.components import EnsembleComponent
@@ -73,9 +72,7 @@ class FittedCurve:
         The rows before it tell of snow that still lies.
         """
         curve, selection, starts = self.curve, self.selection, dataset.table.index
-        lead_in = int(
-            starts.searchsorted(starts[first_row] - pd.Timedelta(days=DAYS_BEFORE * curve.builder.reads_snow))
-        )
+        lead_in = curve.builder.lead_in(starts, first_row)
         predictors = curve.builder.build(dataset.table.iloc[lead_in:], dataset.timing).from_row(first_row - lead_in)
         columns = run_each(lambda name: selection.blend_of(name).predict(predictors), selection.components, threads)
         unadjusted = pd.DataFrame(np.column_stack(columns), predictors.starts, list(selection.components))
