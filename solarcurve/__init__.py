@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from solarcurve.pipelines.checking import CheckResult as CheckResult
     from solarcurve.pipelines.checking import check as check
     from solarcurve.pipelines.evaluation import evaluate as evaluate
-    from solarcurve.pipelines.forecasting import Forecast as Forecast
+    from solarcurve.pipelines.forecast_result import Forecast as Forecast
     from solarcurve.pipelines.forecasting import forecast as forecast
     from solarcurve.pipelines.loading import load as load
     from solarcurve.pipelines.regression import regress as regress
@@ -43,7 +43,7 @@ _HOMES = {
     "DailyYield": "physics.yields.estimates",
     "EvaluationResult": "pipelines.results",
     "Finding": "data.quality.findings.finding",
-    "Forecast": "pipelines.forecasting",
+    "Forecast": "pipelines.forecast_result",
     "ForestTrainer": "models.trainers.forest",
     "LinearTrainer": "models.trainers.linear",
     "LoggedRun": "pipelines.tracking.runs",

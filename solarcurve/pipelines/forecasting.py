@@ -1,7 +1,6 @@
 """The `forecast` job: a curve's power from now on, with the weather from the service that it was trained on."""
 
 import math
-from dataclasses import dataclass
 from numbers import Integral
 from os import PathLike
 
@@ -13,47 +12,19 @@ from solarcurve.data.screening.weather_checks import warn_or_refuse
 from solarcurve.data.services import open_meteo
 from solarcurve.data.services.retries import ServiceError
 from solarcurve.data.services.service_rows import HOUR, ORIGIN, forecast_rows
-from solarcurve.data.services.weather_service import ATTRIBUTION, WeatherService
+from solarcurve.data.services.weather_service import WeatherService
 from solarcurve.data.units import DRIVERS
 from solarcurve.errors import InputError, option
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.daily_energy import plant_zone
 from solarcurve.models.recent.recent_power import Recent
 from solarcurve.models.regression_curve import RegressionCurve
+from solarcurve.pipelines.forecast_result import Forecast
 from solarcurve.pipelines.loading import load
-from solarcurve.reports.forecast_text import format_forecast
 from solarcurve.wording import count
 
 _DAYS_OF_MEMORY = 30  # of past weather, for soiling and snow to build up, and of measurements
 _LATE_HOURS = 3
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
-    """What `forecast` returns. It prints as the command does.
-
-    Attributes
-    ----------
-    name : str
-        The plant's name.
-    created : pandas.Timestamp
-        When the weather was fetched, on the plant's clock.
-    power : pandas.DataFrame
-        A row for each hour from the present one on: `start`, `end`, the mean `power_kw` and any quantiles [kW].
-    energy : pandas.DataFrame
-        `energy_kwh` and any quantiles [kWh] by the plant's date. Today's includes the hours that have passed.
-    attribution : str
-        The credit that must go with the forecast wherever it is shown.
-    """
-
-    name: str
-    created: pd.Timestamp
-    power: pd.DataFrame
-    energy: pd.DataFrame
-    attribution: str = ATTRIBUTION
-
-    def __repr__(self) -> str:
-        return f"{format_forecast(self.name, self.created, self.power, self.energy)}\n{self.attribution}"
 
 
 def forecast(
