@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from datetime import timedelta
 from os import PathLike
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -32,8 +32,13 @@ from solarcurve.models.quantiles.quantile_model import QuantileModel
 from solarcurve.models.recent.recent_power import NEEDS_RETRAINING, Recent, RecentPower, parse_lead
 from solarcurve.models.scoring.metrics import quantile_name
 from solarcurve.models.storage import State, write_model
+from solarcurve.notebook import Table, to_html
 from solarcurve.physics.system import System
 from solarcurve.version import __version__
+from solarcurve.wording import long_date, number, percent
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,6 +92,21 @@ class PowerCurve:
 
     def __repr__(self) -> str:
         return f"PowerCurve({self.name!r}, pick={self.record.get('pick')!r}, inputs={self.inputs})"
+
+    def _repr_html_(self) -> str:
+        record, site, plant = self.record, self.system.site, self.system.plant
+        dates = [record.get(key) for key in ("trained_from", "trained_until")]
+        facts = {
+            "model": record.get("pick"),
+            "latitude, longitude": f"{site.latitude:g}°, {site.longitude:g}°",
+            "DC capacity": plant.total_dc_kw and f"{number(plant.total_dc_kw)} kW",
+            "AC capacity": plant.total_ac_kw and f"{number(plant.total_ac_kw)} kW",
+            "inputs": ", ".join(self.inputs),
+            "quantiles": ", ".join(f"{level:g}" for level in self.levels),
+            "trained on": all(dates) and " to ".join(map(long_date, dates)),
+            "held-out RMSE": record.get("scores") and f"{percent(record['scores']['rmse_percent'], 1)} of capacity",
+        }
+        return to_html(self.name, Table(["power curve", ""], [fact for fact in facts.items() if fact[1]], 2))
 
     @property
     def system(self) -> System:
@@ -175,6 +195,30 @@ class PowerCurve:
         """
         rows = self._prepare(as_pandas(weather, "The weather"), label, step)
         return self.predict_days(rows, strict, (), self.read_recent(measured, lead, label))
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the power [kW] against the irradiance on the modules [W/m²]. This needs Matplotlib.
+
+        The dots are the curve's predictions, without snow, for made-up clear and cloudy days in the seasons that it
+        was trained on. They scatter because the sun's position counts too.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. Default: a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        # Imported here, so that a prediction does not wait for the charts.
+        from solarcurve.charts.plotting import plot_chart
+        from solarcurve.models.curve_chart import HOURLY, draw_curve, make_up_weather
+
+        curve = replace(self.without_snow(), quantiles=None)
+        weather = make_up_weather(curve.builder, self.training_weather.levels)
+        chain, predicted = curve.builder.run_chain(weather, HOURLY), curve.predict_in_full(weather, HOURLY)
+        return plot_chart(draw_curve(self.name, chain, predicted), ax)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the curve to a folder that `solarcurve.load` opens. An earlier curve there is replaced."""

@@ -1,9 +1,9 @@
 """A Meflah fit as a curve that can be saved, registered and loaded."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,11 @@ from solarcurve.data.tables.numbers import MISSING_CODES
 from solarcurve.errors import InputError
 from solarcurve.models.meflah import METHODS, MeflahFit
 from solarcurve.models.storage import State, write_model
+from solarcurve.notebook import Table, to_html
+from solarcurve.wording import number, span
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _RANGE_MARGIN = 0.05
 _FAINT = 4.0  # W/m²; an hour of full sun is 3.6 MJ/m²
@@ -72,6 +77,36 @@ class RegressionCurve:
 
     def predict_table(self, table: pd.DataFrame, timing: object) -> pd.DataFrame:
         return self.predict(table)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the power [kW] over the irradiances [W/m²] that were fitted. This needs Matplotlib.
+
+        A fit with a temperature is drawn at its mean, and 15 °C to either side.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. Default: a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        # Imported here, so that a prediction does not wait for the charts.
+        from solarcurve.charts.plotting import plot_chart
+        from solarcurve.models.curve_chart import draw_regression_curve
+
+        return plot_chart(draw_regression_curve(self.name, self.fit, self.kw_per_unit), ax)
+
+    def _repr_html_(self) -> str:
+        in_kw = {term: self.kw_per_unit * value for term, value in self.fit.coefficients.items()}
+        facts = [
+            ("equation", replace(self.fit, coefficients=in_kw).equation("kW")),
+            ("inputs", ", ".join(self.inputs)),
+            ("fitted on", f"{self.fit.n:,} rows of {span(*self.fit.irradiance_range, 0)} W/m²"),
+            ("held-out RMSE", f"{number(self.record.get('scores', {}).get('rmse'))} kW"),
+        ]
+        return to_html(self.name, Table(["regression curve", self.fit.method], facts, 2))
 
     def save(self, folder: str | PathLike[str]) -> None:
         write_model(folder, self.KIND, {**vars(self), "fit": self.fit.to_dict(), "inputs": self.inputs})

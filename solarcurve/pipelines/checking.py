@@ -1,20 +1,27 @@
 """The `check` job: read, align and flag a plant's data, without training."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from solarcurve.charts.plotting import plot_chart
 from solarcurve.data.quality.assess import assess
 from solarcurve.data.quality.findings.finding import Finding
-from solarcurve.output import write_csv
+from solarcurve.errors import InputError, option
+from solarcurve.notebook import Table, to_html
+from solarcurve.output import write_csv, write_text
 from solarcurve.pipelines.plant_data import read_dataset
 from solarcurve.pipelines.plant_file import PlantLike, read_plant_file
-from solarcurve.reports.text import format_check
+from solarcurve.reports.check_report import CheckReport
+from solarcurve.reports.text import check_parts, format_check
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,9 +44,41 @@ class CheckResult:
     flags: pd.DataFrame
     findings: tuple[Finding, ...]
     summary: dict[str, Any]
+    _report: CheckReport | None = field(default=None, kw_only=True)
+
+    def plot(self, finding: Finding | None = None, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the power by day and hour, with the flags; or the evidence for a finding. This needs Matplotlib.
+
+        Parameters
+        ----------
+        finding : Finding, optional
+            One of `findings`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. Default: a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> for finding in result.findings:
+        ...     result.plot(finding)
+        """
+        if self._report is None:
+            raise InputError("This result does not know its plant, so it cannot be plotted. Take one from `check`.")
+        if finding is None:
+            return plot_chart(self._report.draw_heat_map(), ax)
+        if not isinstance(finding, Finding) or finding not in self.findings:
+            raise InputError("finding must be one of this result's own, such as result.findings[0]. Give axes as ax=.")
+        return plot_chart(self._report.draw_evidence(finding)[0], ax)
 
     def __repr__(self) -> str:
         return format_check(self.summary)
+
+    def _repr_html_(self) -> str:
+        findings = Table(["finding", "evidence", "fix"], [(it.kind, it.evidence, it.mend) for it in self.findings], 3)
+        return to_html("Data check", *check_parts(self.summary), findings if self.findings else "No findings.")
 
 
 def check(
@@ -49,6 +88,7 @@ def check(
     label: str | None = None,
     extra: Sequence[str] = (),
     table: str | PathLike[str] | None = None,
+    report: str | PathLike[str] | None = None,
 ) -> CheckResult:
     """Read, align and flag a plant's data, and diagnose its clocks, units and sensors.
 
@@ -58,6 +98,12 @@ def check(
         As for `train`.
     table : path, optional
         A CSV file for the aligned rows and their flags.
+    report : path, optional
+        An HTML file for the heat map, and the evidence for each finding.
+
+    Returns
+    -------
+    CheckResult
 
     Examples
     --------
@@ -65,8 +111,11 @@ def check(
     ...     print(finding)
     """
     plant_file = read_plant_file(plant)
-    if table is not None:
-        plant_file.refuse_to_overwrite(Path(table))
+    targets = [Path(path) for path in (table, report) if path is not None]
+    for path in targets:
+        plant_file.refuse_to_overwrite(path)
+    if len({path.resolve() for path in targets}) < len(targets):
+        raise InputError(f"{option('table')} and {option('report')} name the same file. Give each its own.")
     dataset = read_dataset(plant_file, data, label, extra)
     quality, rows = assess(dataset, plant_file.system), dataset.table
     if table is not None:
@@ -84,7 +133,10 @@ def check(
         "findings": [asdict(finding) for finding in quality.findings],
         "notes": [*dataset.notes, *quality.notes],
     }
-    return CheckResult(rows, quality.flags, quality.findings, summary)
+    pictures = CheckReport(dataset, plant_file.system, quality)
+    if report is not None:
+        write_text(Path(report), pictures.render(summary))
+    return CheckResult(rows, quality.flags, quality.findings, summary, _report=pictures)
 
 
 def _extent(values: np.ndarray) -> dict[str, Any]:

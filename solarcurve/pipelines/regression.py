@@ -23,7 +23,7 @@ from solarcurve.pipelines.plant_file import PlantFile
 from solarcurve.pipelines.results import RegressionResult
 from solarcurve.pipelines.tracking.runs import log_new_job
 from solarcurve.pipelines.tracking.versions import check_name
-from solarcurve.reports.regression_report import render_regression
+from solarcurve.reports.regression_report import draw_regression, render_regression
 from solarcurve.version import __version__
 from solarcurve.wording import count
 
@@ -117,7 +117,8 @@ def regress(
     }
     page = partial(render_regression, name or title, groups, unit, notes)
     output = JobOutput(name or f"regress {title}", "regress", sections, curve, render_report=page)
-    return RegressionResult(fits, curve, folder, output.publish(folder, log_new_job if track else None))
+    registered = output.publish(folder, log_new_job if track else None)
+    return RegressionResult(fits, curve, folder, registered, _chart=draw_regression(groups, unit, method))
 
 
 def _check_arguments(by: str | None, group: str | None, name: str | None, method: str | None) -> None:

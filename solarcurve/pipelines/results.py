@@ -1,17 +1,26 @@
 """What the jobs return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from solarcurve.charts.chart import Chart
+from solarcurve.charts.plotting import plot_chart
 from solarcurve.data.quality.findings.finding import Finding
+from solarcurve.errors import InputError, suggest
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.regression_curve import RegressionCurve
+from solarcurve.notebook import Table, to_html
 from solarcurve.pipelines.tracking.runs import LoggedRun
-from solarcurve.reports.text import format_differences, format_fits, format_leaderboard, format_periods
+from solarcurve.reports.figures.predictions import KINDS
+from solarcurve.reports.text import differences_table, fits_parts, format_fits, leaderboard_parts, periods_table
 from solarcurve.wording import list_settings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LEADERBOARD = ["rmse", "rmse_percent", "mae_percent", "mbe_percent", "r2", "skill_percent", "n", "missing"]
 
@@ -52,10 +61,38 @@ class EvaluationResult:
         """What the data checks found."""
         return tuple(Finding(**finding) for finding in self.metrics["findings"])
 
-    def __repr__(self) -> str:
+    def plot(self, kind: str = "week", *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the predictions beside the measurements. This needs Matplotlib.
+
+        Parameters
+        ----------
+        kind : {"week", "scatter", "energy"}
+            Power [kW] through the week with the median error, with any band; predicted against measured power on
+            the scored rows; or each day's energy on those rows [kWh, or MWh for a large plant].
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. Default: a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        if kind not in KINDS:
+            raise InputError(f'There is no plot of the kind "{kind}". {suggest(str(kind), KINDS)}')
         scores = self.metrics["held_out"]
-        periods = [format_periods(scores)] if "periods" in scores else []
-        return "\n\n".join([format_leaderboard(scores), format_differences(scores), *periods])
+        if not scores["rows"]["all"]:
+            raise InputError("No daytime row has both a measurement and a prediction, so there is nothing to plot.")
+        return plot_chart(KINDS[kind](self.metrics["name"], self.predictions, scores), ax)
+
+    def _parts(self) -> list[Table | str]:
+        scores = self.metrics["held_out"]
+        periods = [periods_table(scores)] if "periods" in scores else []
+        return [*leaderboard_parts(scores), differences_table(scores), *periods]
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(str, self._parts()))
+
+    def _repr_html_(self) -> str:
+        return to_html(self.metrics["name"], *self._parts())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,16 +110,13 @@ class TrainingResult(EvaluationResult):
     curve: PowerCurve
     registered: LoggedRun | None = None
 
-    def __repr__(self) -> str:
-        lines = [
-            format_leaderboard(self.metrics["held_out"]),
-            f"\nFitted: {list_settings(self.curve.record['fitted'])}",
-        ]
+    def _parts(self) -> list[Table | str]:
+        lines = [f"Fitted: {list_settings(self.curve.record['fitted'])}"]
         if self.folder:
             lines += [f"Model:  {self.folder / 'model'}", f"Report: {self.folder / 'report.html'}"]
         if self.registered:
             lines.append(self.registered.describe())
-        return "\n".join(lines)
+        return [*leaderboard_parts(self.metrics["held_out"]), "\n".join(lines)]
 
 
 @dataclass(frozen=True, repr=False)
@@ -103,11 +137,34 @@ class RegressionResult:
     curve: RegressionCurve | None
     folder: Path | None
     registered: LoggedRun | None = None
+    _chart: Chart | None = field(default=None, compare=False, kw_only=True)
 
     @property
     def scores(self) -> pd.DataFrame:
         """`fits` as a table, with columns such as `held_out.rmse`."""
         return pd.json_normalize(self.fits)
 
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the measured power against irradiance [W/m²], with the chosen fit or else the best.
+
+        A fit with a temperature is drawn at the lowest, median and highest. With several groups, the first six are
+        drawn, each with its line P(G). This needs Matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. Default: a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        if self._chart is None:
+            raise InputError("This result has no rows to plot. Take one from `regress`.")
+        return plot_chart(self._chart, ax)
+
     def __repr__(self) -> str:
         return format_fits(self.fits)
+
+    def _repr_html_(self) -> str:
+        return to_html("Regressions", *chain.from_iterable(fits_parts(self.fits)))

@@ -6,15 +6,16 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from solarcurve.charts.chart import Chart
 from solarcurve.data.quality.findings.finding import Finding
 from solarcurve.models.scoring.comparison import Comparison
 from solarcurve.physics.system import System
-from solarcurve.reports.charts.chart import Chart
 from solarcurve.reports.figures.accuracy import draw_breakdowns, draw_calibration, draw_fit, draw_leads, draw_periods
 from solarcurve.reports.figures.energy import draw_energy
 from solarcurve.reports.figures.heat_map import count_flags, draw_heat_map
 from solarcurve.reports.figures.sample_days import draw_sample_days, draw_typical_week, summarise_days
 from solarcurve.reports.figures.sun_path import draw_sun_path
+from solarcurve.reports.model_names import model_names
 from solarcurve.reports.page import render_page
 from solarcurve.reports.verdict import compare_with_subject, judge
 
@@ -43,7 +44,8 @@ def render_report(report: PlantReport) -> str:
         "plant/page.html",
         report=report,
         scores=report.scores,
-        verdict=judge(report.scores),
+        verdict=judge(report.scores, report.job),
+        names=model_names(report.job),
         differences=compare_with_subject(report.scores),
         charts=_draw_scores(report.comparison, report.scores) if report.comparison.scored.any() else None,
         heat_map=draw_heat_map(report.history, report.comparison.timing.step),

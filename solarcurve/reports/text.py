@@ -5,8 +5,9 @@ from collections.abc import Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
+from solarcurve.notebook import Table
 from solarcurve.reports.verdict import compare_with_subject
-from solarcurve.wording import count, format_table, number, signed, span
+from solarcurve.wording import count, number, signed, span
 
 _HEADER = ("model", "RMSE kW", "RMSE %", "MAE %", "MBE %", "R²", "daily %", "clean %", "skill %", "95% interval")
 _FIT_HEADER = ("method", "equation", "standard errors", "rows", "RMSE", "R²", "held-out RMSE", "held-out R²")
@@ -14,12 +15,18 @@ _FIT_HEADER = ("method", "equation", "standard errors", "rows", "RMSE", "R²", "
 
 def format_leaderboard(scores: Mapping[str, Any]) -> str:
     """What `score_comparison` returned, with its subject marked."""
+    return "\n\n".join(map(str, leaderboard_parts(scores)))
+
+
+def leaderboard_parts(scores: Mapping[str, Any]) -> list[Table | str]:
     rows, models = scores["rows"], scores["models"]
-    lines = [
+    heading = (
         f"Scored on {rows['all']:,} daytime rows of {count(rows['days'], 'day')}, "
-        f"{rows['first_day']} to {rows['last_day']}, flagged rows included.\n",
-        format_table(_HEADER, (_line(name, model, scores["subject"]) for name, model in models.items())),
-        f"\nRMSE, MAE and MBE in % of {number(scores['capacity_kw'])} kW. daily: error of daily energy.",
+        f"{rows['first_day']} to {rows['last_day']}, flagged rows included."
+    )
+    table = Table(_HEADER, [_line(name, model, scores["subject"]) for name, model in models.items()])
+    lines = [
+        f"RMSE, MAE and MBE in % of {number(scores['capacity_kw'])} kW. daily: error of daily energy.",
         f"clean: RMSE without the {count(rows['all'] - rows['clean'], 'flagged row')}. "
         "skill: RMSE saved over physics on the same rows.",
     ]
@@ -35,28 +42,27 @@ def format_leaderboard(scores: Mapping[str, Any]) -> str:
         lines.append(
             f"Imbalance cost of bidding each: {costs}. The cheapest quantile to bid is {imbalance['level']:g}."
         )
-    if scores.get("by_lead"):
-        lines.append(f"\n{_format_leads(scores['by_lead'])}")
-    return "\n".join(lines)
+    leads = [_leads_table(scores["by_lead"])] if scores.get("by_lead") else []
+    return [heading, table, "\n".join(lines), *leads]
 
 
-def _format_leads(leads: Sequence[Mapping[str, Any]]) -> str:
+def _leads_table(leads: Sequence[Mapping[str, Any]]) -> Table:
     keys = {"with recent power": "rmse_percent", "without": "without_rmse_percent"}
     keys |= {"smart persistence": "persistence_rmse_percent"}
     lines = [(it["lead"], f"{it['n']:,}", *(number(it[key], 2) for key in keys.values())) for it in leads]
-    return format_table(("RMSE % by lead", "rows", *keys), lines)
+    return Table(("RMSE % by lead", "rows", *keys), lines)
 
 
-def format_differences(scores: Mapping[str, Any]) -> str:
+def differences_table(scores: Mapping[str, Any]) -> Table:
     """How far each other model's RMSE lies above the subject's, and whether that is more than chance."""
     subject = scores["subject"]
     lines = (
         (it.name, it.verdict, signed(it.estimate, 2), span(it.low, it.high, 2)) for it in compare_with_subject(scores)
     )
-    return format_table((f"against {subject}", "verdict", "RMSE difference %", "95% interval"), lines, text_columns=2)
+    return Table((f"against {subject}", "verdict", "RMSE difference %", "95% interval"), list(lines), text_columns=2)
 
 
-def format_periods(scores: Mapping[str, Any]) -> str:
+def periods_table(scores: Mapping[str, Any]) -> Table:
     names = list(dict.fromkeys((scores["subject"], "physics", "persistence", "climatology")))
     lines = (
         (
@@ -68,7 +74,7 @@ def format_periods(scores: Mapping[str, Any]) -> str:
         )
         for period in scores["periods"]
     )
-    return format_table(("RMSE % by period", "picked", "days trained", "rows", *names), lines, text_columns=2)
+    return Table(("RMSE % by period", "picked", "days trained", "rows", *names), list(lines), text_columns=2)
 
 
 def _line(name: str, model: Mapping[str, Any], subject: str) -> tuple[str, ...]:
@@ -103,6 +109,12 @@ def _describe_quantiles(quantiles: Mapping[str, Any]) -> str:
 
 
 def format_check(summary: Mapping[str, Any]) -> str:
+    findings = list(map(_format_finding, summary["findings"])) or ["No findings."]
+    return "\n\n".join([*map(str, check_parts(summary)), *findings])
+
+
+def check_parts(summary: Mapping[str, Any]) -> list[Table | str]:
+    """All but the findings."""
     rows, minutes = summary["rows"], summary["step_seconds"] / 60
     period = " to ".join(summary[end][:16].replace("T", " ") for end in ("first", "last"))
     heading = f"{summary['name']}: {count(rows, 'row')} of {minutes:g} min, {period} UTC"
@@ -110,13 +122,11 @@ def format_check(summary: Mapping[str, Any]) -> str:
         (name, number(it["min"]), number(it["max"]), f"{it['missing']:,}") for name, it in summary["columns"].items()
     ]
     counts = {**summary["flags"], "fit to learn from": summary["usable_rows"]}
-    paragraphs = [
+    return [
         "\n".join([heading, *summary["notes"]]),
-        format_table(("column", "lowest", "highest", "missing"), columns),
-        format_table(("flag", "rows", "share"), [(name, f"{n:,}", f"{n / rows:.1%}") for name, n in counts.items()]),
-        *(list(map(_format_finding, summary["findings"])) or ["No findings."]),
+        Table(("column", "lowest", "highest", "missing"), columns),
+        Table(("flag", "rows", "share"), [(name, f"{n:,}", f"{n / rows:.1%}") for name, n in counts.items()]),
     ]
-    return "\n\n".join(paragraphs)
 
 
 def _format_finding(finding: Mapping[str, Any]) -> str:
@@ -125,10 +135,15 @@ def _format_finding(finding: Mapping[str, Any]) -> str:
 
 
 def format_fits(fits: Sequence[Mapping[str, Any]]) -> str:
-    return "\n\n".join(_format_group(name, list(own)) for name, own in groupby(fits, lambda fit: fit["group"]))
+    return "\n\n".join("\n".join(map(str, parts)) for parts in fits_parts(fits))
 
 
-def _format_group(name: str | None, fits: Sequence[Mapping[str, Any]]) -> str:
+def fits_parts(fits: Sequence[Mapping[str, Any]]) -> list[list[Table | str]]:
+    """Those of each group."""
+    return [_group_parts(name, list(own)) for name, own in groupby(fits, lambda fit: fit["group"])]
+
+
+def _group_parts(name: str | None, fits: Sequence[Mapping[str, Any]]) -> list[Table | str]:
     rows = [
         (
             fit["method"],
@@ -141,5 +156,5 @@ def _format_group(name: str | None, fits: Sequence[Mapping[str, Any]]) -> str:
     ]
     peak, nameplate, shortfall = (fits[0][key] for key in ("peak", "nameplate", "shortfall_percent"))
     against = f", {abs(shortfall):.1f}% {'below' if shortfall > 0 else 'above'} {nameplate:g}" if nameplate else ""
-    heading = "" if name is None else f"{name}\n"
-    return f"{heading}{format_table(_FIT_HEADER, rows, text_columns=3)}\nHighest measured power: {peak:g}{against}"
+    heading = [] if name is None else [name]
+    return [*heading, Table(_FIT_HEADER, rows, text_columns=3), f"Highest measured power: {peak:g}{against}"]

@@ -8,6 +8,7 @@ from typing import Any
 from solarcurve import tuned
 from solarcurve.models.scoring.bootstrap import FEWEST_DAYS
 from solarcurve.models.scoring.comparison import PHYSICS
+from solarcurve.reports.model_names import in_words
 from solarcurve.wording import count, number, span
 
 _CAUSES = {"snow": "snow", "outage": "outages", "curtailed": "curtailment"}
@@ -49,17 +50,23 @@ def compare_with_subject(scores: Mapping[str, Any]) -> list[Difference]:
     ]
 
 
-def judge(scores: Mapping[str, Any]) -> Verdict:
+def judge(scores: Mapping[str, Any], job: str) -> Verdict:
     """The verdict on the subject of `score_comparison`'s document."""
     if not scores["rows"]["all"]:
         return Verdict("No daytime row has both a measurement and a prediction, so there are no scores.", [])
     own = scores["models"][scores["subject"]]["all"]
-    subject = "The physical model" if scores["subject"] == PHYSICS else f"The model “{scores['subject']}”"
+    subject = (
+        "The physical model" if scores["subject"] == PHYSICS else f"The model “{in_words(scores['subject'], job)}”"
+    )
     if "periods" in scores:
         subject += ", fitted afresh before each period,"
     headline = f"{subject} predicts daytime power with an error of {number(own['rmse_percent'], 1)}% of capacity"
     standing, evidence = _against_physics(scores)
-    points = [evidence, *(describe(scores) for describe in (_rival, _energy, _flagged_rows, _band, _seasons))]
+    points = [
+        evidence,
+        _rival(scores, job),
+        *(describe(scores) for describe in (_energy, _flagged_rows, _band, _seasons)),
+    ]
     return Verdict(f"{headline}{standing}.", [point for point in points if point])
 
 
@@ -84,12 +91,14 @@ def _against_physics(scores: Mapping[str, Any]) -> tuple[str, str]:
     return ", not clearly different from physics alone", doubt
 
 
-def _rival(scores: Mapping[str, Any]) -> str:
+def _rival(scores: Mapping[str, Any], job: str) -> str:
     name, model = next(iter(scores["models"].items()))
     best = model["all"]
     if name == PHYSICS or best["missing"] or not best["rmse_difference_high"] < 0:
         return ""
-    return f"On these days “{name}” did better, at {number(best['rmse_percent'], 2)}%, by more than chance."
+    return (
+        f"On these days “{in_words(name, job)}” did better, at {number(best['rmse_percent'], 2)}%, by more than chance."
+    )
 
 
 def _energy(scores: Mapping[str, Any]) -> str:

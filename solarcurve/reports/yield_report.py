@@ -3,28 +3,37 @@
 import numpy as np
 import pandas as pd
 
+from solarcurve.charts.axes import Axis
+from solarcurve.charts.chart import Chart
+from solarcurve.charts.marks import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, Bars, Line, side_by_side
 from solarcurve.physics.yields.cloudy_day import CloudyDay
-from solarcurve.physics.yields.estimates import ALL_DAYS, DailyYield, MonthlyYield, closest_fits
+from solarcurve.physics.yields.estimates import (
+    ALL_DAYS,
+    CHANCE_AXIS,
+    MONTH_AXIS,
+    DailyYield,
+    MonthlyYield,
+    closest_fits,
+    daily_table,
+    draw_exceedance,
+    draw_months,
+    monthly_table,
+)
 from solarcurve.physics.yields.mean_year import MONTHS
 from solarcurve.physics.yields.monthly_chain import METHODS
 from solarcurve.physics.yields.weibull import Weibull
 from solarcurve.reports import yield_tables
-from solarcurve.reports.charts.axes import Axis
-from solarcurve.reports.charts.chart import Chart
-from solarcurve.reports.charts.marks import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, Bars, Line, Mark
 from solarcurve.reports.page import render_page
 from solarcurve.wording import long_date, number
 
-_MONTH_AXIS = Axis(names=[month[:3] for month in MONTHS])
 _MONTH_POSITIONS = np.arange(12)
 _SEASONS = {3: GREEN, 6: ORANGE, 9: PURPLE, 12: BLUE}
-_CHANCE_AXIS = Axis("%", 0, 100, 25)
 
 
 def render_daily(result: DailyYield, energy: CloudyDay, history: np.ndarray) -> str:
     low, high = energy.quantile([0.1, 0.9])
     basis = "the plant's clear-sky AC energy" if result.basis == "clear_sky" else "the sunlight above the atmosphere"
-    charts = [_exceedance_chart(energy)] if result.clear_kwh else []
+    charts = [draw_exceedance("Chance of exceeding an energy", energy)] if result.clear_kwh else []
     return render_page(
         "yields.html",
         kind="Daily yield",
@@ -33,19 +42,9 @@ def render_daily(result: DailyYield, energy: CloudyDay, history: np.ndarray) -> 
         verdict=f"Expect {number(result.mean_kwh)} kWh, with P90 at {number(low)} and P10 at {number(high)}.",
         sentences=[yield_tables.cloud_sentence(result), yield_tables.daily_remark(result)],
         charts=[*charts, _cover_chart(energy, history)],
-        tables={"Figures": yield_tables.daily_table(result)},
+        tables={"Figures": daily_table(result)},
         assumptions=result.assumptions,
     )
-
-
-def _exceedance_chart(energy: CloudyDay) -> Chart:
-    levels = np.linspace(0, 1, 201)
-    marks = [
-        Line(energy.quantile(levels), 100 * (1 - levels), width=2.4),
-        Line([energy.mean] * 2, [0, 100], label="Mean", colour=INK),
-        Line([energy.at_mean_cloud] * 2, [0, 100], label="At mean cloud cover", colour=ORANGE, dashed=True),
-    ]
-    return Chart("Chance of exceeding an energy", marks, Axis("kWh", low=0), _CHANCE_AXIS)
 
 
 def _cover_chart(energy: CloudyDay, history: np.ndarray) -> Chart:
@@ -54,15 +53,13 @@ def _cover_chart(energy: CloudyDay, history: np.ndarray) -> Chart:
     shares = {"Law": np.diff(energy.law.cdf(edges))}
     if len(history):
         shares["History"] = np.histogram(history, edges)[0] / len(history)
-    bars = _side_by_side(middles, {name: 100 * share for name, share in shares.items()}, (BLUE, GREY), 9)
+    bars = side_by_side(middles, {name: 100 * share for name, share in shares.items()}, (BLUE, GREY), 9)
     return Chart("Days by their cloud cover", bars, Axis("Cloud cover, %", 0, 100, 20), Axis("% of days"))
 
 
 def render_monthly(result: MonthlyYield) -> str:
-    yields = {"DC, before losses": result.monthly_kwh_per_kwp, "AC": result.monthly_ac_kwh_per_kwp}
-    sections = {"The year": yield_tables.annual_table(result), "The months": yield_tables.monthly_table(result)}
-    if result.reference_kwh_per_kwp and result.reference_errors:
-        yields["Reference"] = result.reference_kwh_per_kwp
+    sections = {"The year": yield_tables.annual_table(result), "The months": monthly_table(result)}
+    if result.reference_errors:
         sections["Errors"] = yield_tables.error_table(result.reference_errors)
     light = {"Horizontal": result.monthly_ghi_kwh_per_m2, "On the modules": result.monthly_poa_kwh_per_m2}
     days = result.hourly.groupby(["month", "solar_hour"])["power_kw"].mean()
@@ -77,10 +74,10 @@ def render_monthly(result: MonthlyYield) -> str:
         f"from {number(result.annual_kwh_per_kwp, 0)} at the modules.",
         sentences=["Every day of a month is taken to be equally clear, which understates peaks, clipping and heat."],
         charts=[
-            Chart("Yield", _side_by_side(_MONTH_POSITIONS, yields, (GREY, BLUE, ORANGE)), _MONTH_AXIS, Axis("kWh/kWp")),
-            Chart("Irradiation", _side_by_side(_MONTH_POSITIONS, light, (GREY, BLUE)), _MONTH_AXIS, Axis("kWh/m²")),
+            draw_months("Yield", result),
+            Chart("Irradiation", side_by_side(_MONTH_POSITIONS, light, (GREY, BLUE)), MONTH_AXIS, Axis("kWh/m²")),
             Chart("AC power on a mean day", profiles, Axis("Solar time", 0, 24, 6), Axis("kW", low=0)),
-            Chart("Heat loss", heat, _MONTH_AXIS, Axis("%")),
+            Chart("Heat loss", heat, MONTH_AXIS, Axis("%")),
         ],
         tables=sections,
         assumptions=result.assumptions,
@@ -96,13 +93,13 @@ def render_weibull(name: str, fits: pd.DataFrame, days: np.ndarray) -> str:
         Line(grid, 100 * (days > grid[:, None]).mean(axis=1), label="Seen", colour=INK),
         Line(grid, 100 * fitted, label=f"Weibull ({best['method']})"),
     ]
-    charts = [Chart("Days that exceed an irradiation", marks, Axis("kWh/m²", low=0), _CHANCE_AXIS)]
+    charts = [Chart("Days that exceed an irradiation", marks, Axis("kWh/m²", low=0), CHANCE_AXIS)]
     sections = {"All days, by each method": yield_tables.weibull_table(whole)}
     if len(months):
         months = closest_fits(months)
         positions = np.array([MONTHS.index(period) for period in months["period"]])
-        bars = _side_by_side(positions, {"P50": months["p50"], "P90": months["p90"]}, (BLUE, ORANGE))
-        charts.append(Chart("P50 and P90 days", bars, _MONTH_AXIS, Axis("kWh/m²")))
+        bars = side_by_side(positions, {"P50": months["p50"], "P90": months["p90"]}, (BLUE, ORANGE))
+        charts.append(Chart("P50 and P90 days", bars, MONTH_AXIS, Axis("kWh/m²")))
         sections["Each month, by its closest method"] = yield_tables.weibull_table(months)
     return render_page(
         "yields.html",
@@ -118,11 +115,3 @@ def render_weibull(name: str, fits: pd.DataFrame, days: np.ndarray) -> str:
         tables=sections,
         assumptions=(),
     )
-
-
-def _side_by_side(positions: np.ndarray, series: dict, colours: tuple[str, ...], room: float = 0.8) -> list[Mark]:
-    width = room / len(series)
-    return [
-        Bars(positions, values, width, (at + 0.5) * width - room / 2, label=label, colour=colours[at])
-        for at, (label, values) in enumerate(series.items())
-    ]

@@ -1,18 +1,17 @@
 """The estimates as tables, for the terminal and the page alike, and as the terminal prints them."""
 
-from typing import NamedTuple
-
 import pandas as pd
 
-from solarcurve.physics.yields.estimates import ALL_DAYS, DailyYield, MonthlyYield, closest_fits
-from solarcurve.physics.yields.mean_year import MONTHS
+from solarcurve.notebook import Table
+from solarcurve.physics.yields.estimates import (
+    ALL_DAYS,
+    DailyYield,
+    MonthlyYield,
+    closest_fits,
+    daily_table,
+    monthly_table,
+)
 from solarcurve.wording import format_table, number, percent, signed
-
-
-class Table(NamedTuple):
-    header: list[str]
-    rows: list[list[str]]
-    text_columns: int = 1
 
 
 def format_daily(result: DailyYield) -> str:
@@ -58,35 +57,6 @@ def daily_remark(result: DailyYield) -> str:
         f"The mean is {result.gap_percent:.1f}% below what the mean cloud cover alone suggests.\n"
         "Only the cover is random here, so real days scatter more widely than these quantiles."
     )
-
-
-def daily_table(result: DailyYield) -> Table:
-    figures = {
-        "Clear sky (AC)" if result.basis == "clear_sky" else "Top of atmosphere": result.clear_kwh,
-        "At mean cloud cover": result.at_mean_cloud_kwh,
-        "Mean": result.mean_kwh,
-        "Standard deviation": result.std_kwh,
-        **{f"Quantile {level:g} (P{100 - 100 * level:g})": kwh for level, kwh in result.quantiles_kwh.items()},
-    }
-    decimals = 0 if result.clear_kwh >= 1000 else 3 if result.clear_kwh < 10 else 2
-    return Table(["Energy", "kWh"], [[name, number(kwh, decimals)] for name, kwh in figures.items()])
-
-
-def monthly_table(result: MonthlyYield) -> Table:
-    totals = {
-        "GHI kWh/m²": result.monthly_ghi_kwh_per_m2,
-        "Plane kWh/m²": result.monthly_poa_kwh_per_m2,
-        "DC kWh/kWp": result.monthly_kwh_per_kwp,
-        "AC kWh/kWp": result.monthly_ac_kwh_per_kwp,
-        "Reference": result.reference_kwh_per_kwp,
-    }
-    columns = {
-        "Month": [*(month[:3] for month in MONTHS), "Year"],
-        "Clearness": [*(number(index, 3) for index in result.clearness_index), ""],
-        **{name: [number(value, 1) for value in (*values, sum(values))] for name, values in totals.items() if values},
-        "Heat loss": [percent(loss, 1) for loss in (*result.monthly_heat_loss_percent, result.heat_loss_percent)],
-    }
-    return Table(list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
 
 
 def annual_table(result: MonthlyYield) -> Table:

@@ -9,10 +9,10 @@ import subprocess
 
 import pytest
 
+from solarcurve.charts.axes import Axis
+from solarcurve.charts.chart import Chart
+from solarcurve.charts.marks import Line
 from solarcurve.models.scoring.scores import score_comparison
-from solarcurve.reports.charts.axes import Axis
-from solarcurve.reports.charts.chart import Chart
-from solarcurve.reports.charts.marks import Line
 from solarcurve.reports.page import render_page
 from solarcurve.reports.plant_report import PlantReport, render_report
 from tests.models.scoring.comparisons import made_up, spoil

@@ -34,7 +34,7 @@ class Page(HTMLParser):
 
 
 def verdict_on(comparison):
-    verdict = judge(score_comparison(comparison))
+    verdict = judge(score_comparison(comparison), "train")
     return " ".join([verdict.headline, *verdict.points])
 
 

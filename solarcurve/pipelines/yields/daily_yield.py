@@ -9,10 +9,10 @@ import numpy as np
 from solarcurve.errors import InputError, option
 from solarcurve.output import write_text
 from solarcurve.physics.chain_inputs import DEFAULT_TEMP_AIR, DEFAULT_WIND_SPEED
-from solarcurve.physics.yields.cloud_laws import CLOUD_FITS, Beta, BetaMixture, CloudLaw, Kumaraswamy
+from solarcurve.physics.yields.cloud_laws import CLOUD_FITS, Beta, BetaMixture, CloudLaw
 from solarcurve.physics.yields.cloudy_day import CloudyDay, air_factor, clear_day, top_of_atmosphere_kwh
 from solarcurve.physics.yields.daily_values import daily_cloud_cover
-from solarcurve.physics.yields.estimates import DailyYield
+from solarcurve.physics.yields.estimates import DailyYield, make_law
 from solarcurve.physics.yields.mean_year import MONTHS
 from solarcurve.pipelines.plant_file import PlantFile, PlantLike, read_plant_file
 from solarcurve.pipelines.yields import arguments
@@ -132,10 +132,9 @@ def _given_law(name: str, values: list[float]) -> CloudLaw:
     if name == BetaMixture.name:
         if not values or len(values) % 3:
             raise InputError(f"cloud_mixture needs W,A,B for each of its beta laws, but has {len(values)} values.")
-        return BetaMixture(tuple((values[at], Beta(*values[at + 1 : at + 3])) for at in range(0, len(values), 3)))
-    if len(values) != 2:
+    elif len(values) != 2:
         raise InputError(f"cloud_{name} needs the two parameters A,B, but has {len(values)}.")
-    return Beta(*values) if name == Beta.name else Kumaraswamy(*values)
+    return make_law(name, values)
 
 
 def _given_days(days: Numbers) -> np.ndarray:

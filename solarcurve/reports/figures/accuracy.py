@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from solarcurve import tuned
-from solarcurve.models.scoring.comparison import PHYSICS, Comparison
-from solarcurve.reports.charts.axes import Axis
-from solarcurve.reports.charts.chart import Chart
-from solarcurve.reports.charts.marks import (
+from solarcurve.charts.axes import Axis
+from solarcurve.charts.chart import Chart
+from solarcurve.charts.marks import (
     BLUE,
     GREY,
     INK,
@@ -23,7 +22,10 @@ from solarcurve.reports.charts.marks import (
     Dots,
     Line,
     Mark,
+    binned,
 )
+from solarcurve.models.scoring.comparison import PHYSICS, Comparison
+from solarcurve.reports.model_names import PHYSICS_ALONE, PREDICTED, in_words
 from solarcurve.wording import number, short_month
 
 _MOST_SAMPLED = 200_000
@@ -37,27 +39,31 @@ def draw_fit(comparison: Comparison) -> list[Chart]:
         rows = np.random.default_rng(0).choice(rows, _MOST_SAMPLED, replace=False)
     measured, predicted = comparison.measured[rows], comparison.predicted(comparison.subject)[rows]
     irradiance, clean = comparison.rows["irradiance"].to_numpy()[rows], comparison.clean[rows]
+    errors = 100 * (predicted - measured) / comparison.capacity_kw
+    agreement = draw_agreement(measured, predicted, clean)
+    curve = Chart(
+        "The power curve",
+        [
+            *_scatter(irradiance, measured, clean, SLATE),
+            Line(*binned(irradiance, predicted, 0.5), width=2.4, label=f"{PREDICTED}, median"),
+        ],
+        x=Axis("irradiance on the modules, W/m²", low=0),
+        y=Axis("kW", 0, agreement.y.high),
+        height=280,
+    )
+    return [agreement, curve, _draw_histogram(errors), _draw_spread(predicted, errors)]
+
+
+def draw_agreement(measured: np.ndarray, predicted: np.ndarray, clean: np.ndarray) -> Chart:
     # A logger's wild value must not squeeze all other rows into a corner.
     top = 1.04 * max(predicted.max(), measured[clean].max(initial=0))
-    errors = 100 * (predicted - measured) / comparison.capacity_kw
-    agreement = Chart(
+    return Chart(
         "Predicted against measured",
         [*_scatter(measured, predicted, clean), Line([0, top], [0, top], width=1, colour=INK)],
         x=Axis("measured, kW", 0, top),
         y=Axis("predicted, kW", 0, top),
         height=280,
     )
-    curve = Chart(
-        "The power curve",
-        [
-            *_scatter(irradiance, measured, clean, SLATE),
-            Line(*_binned(irradiance, predicted, 0.5), width=2.4, label=f"{comparison.subject}, median"),
-        ],
-        x=Axis("irradiance on the modules, W/m²", low=0),
-        y=Axis("kW", 0, top),
-        height=280,
-    )
-    return [agreement, curve, _draw_histogram(errors), _draw_spread(predicted, errors)]
 
 
 def draw_breakdowns(scores: Mapping[str, Any]) -> list[Chart]:
@@ -73,8 +79,8 @@ def draw_breakdowns(scores: Mapping[str, Any]) -> list[Chart]:
         groups = pd.DataFrame(scores[f"by_{grouping}"])
         at = np.arange(len(groups))
         marks = [
-            Bars(at, groups["rmse_percent"], 0.36, -0.19, label=scores["subject"], colour=PALE_BLUE),
-            Bars(at, groups["physics_rmse_percent"], 0.36, 0.19, label=PHYSICS, colour=PALE_ORANGE),
+            Bars(at, groups["rmse_percent"], 0.36, -0.19, label="this model", colour=PALE_BLUE),
+            Bars(at, groups["physics_rmse_percent"], 0.36, 0.19, label=PHYSICS_ALONE, colour=PALE_ORANGE),
             Dots(at - 0.19, groups["mbe_percent"], label="bias", colour=INK),
         ]
         axis = Axis(label, names=[name(value) for value in groups[grouping]])
@@ -90,7 +96,7 @@ def draw_periods(scores: Mapping[str, Any]) -> Chart:
     errors = {name: np.array([period["rmse_percent"].get(name) for period in periods], float) for name in colours}
     return Chart(
         "Error in each period",
-        [Line(at, errors[name], width=2.2, label=name, colour=colour) for name, colour in colours.items()],
+        [Line(at, errors[key], width=2.2, label=in_words(key, "backtest"), colour=colours[key]) for key in colours],
         x=Axis("period", names=[str(position + 1) for position in at]),
         y=Axis("RMSE, % of capacity", low=0),
     )
@@ -116,15 +122,6 @@ def _scatter(x: np.ndarray, y: np.ndarray, clean: np.ndarray, colour: str = BLUE
     return [Dots(x[clean], y[clean], label="clean rows", colour=colour), *flagged]
 
 
-def _binned(x: np.ndarray, y: np.ndarray, level: float) -> tuple[pd.Series, pd.Series]:
-    """A quantile of y in equal bins of x, without the bins that hold too few rows to show one."""
-    table = pd.DataFrame({"x": x, "y": y}).dropna()
-    bins = int(np.clip(np.sqrt(len(table)) / 2, 3, 20))
-    groups = table.groupby(np.floor(table["x"] * bins / (table["x"].max() * 1.001 or 1)))
-    filled = groups.size() >= min(50, len(table) // (2 * bins))
-    return groups["x"].median()[filled], groups["y"].quantile(level)[filled]
-
-
 def _draw_histogram(errors: np.ndarray) -> Chart:
     reach = float(np.quantile(np.abs(errors), 0.99)) or 1.0
     bins = 2 * int(np.clip(np.sqrt(len(errors)) / 2, 4, 25)) + 1
@@ -144,12 +141,12 @@ def _draw_histogram(errors: np.ndarray) -> Chart:
 
 def _draw_spread(predicted: np.ndarray, errors: np.ndarray) -> Chart:
     lines = [
-        Line(*_binned(predicted, errors, level), width=1.3, dashed=True, label="10th and 90th percentile", colour=SLATE)
+        Line(*binned(predicted, errors, level), width=1.3, dashed=True, label="10th and 90th percentile", colour=SLATE)
         for level in (0.1, 0.9)
     ]
     return Chart(
         "Residuals by level of power",
-        [*lines, Line(*_binned(predicted, errors, 0.5), width=2.2, label="median")],
+        [*lines, Line(*binned(predicted, errors, 0.5), width=2.2, label="median")],
         x=Axis("predicted, kW", low=0),
         y=Axis("% of capacity"),
         caption="Above zero, the plant delivered less than predicted.",

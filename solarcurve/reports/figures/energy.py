@@ -7,31 +7,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from solarcurve.charts.axes import Axis
+from solarcurve.charts.chart import Chart
+from solarcurve.charts.marks import INK, PALE_BLUE, PALE_GREY, Bars, Dots, Line
 from solarcurve.models.scoring.comparison import Comparison, as_dates
-from solarcurve.reports.charts.axes import Axis
-from solarcurve.reports.charts.chart import Chart
-from solarcurve.reports.charts.marks import INK, PALE_BLUE, PALE_GREY, Bars, Dots, Line
+from solarcurve.reports.model_names import MEASURED, PREDICTED
 from solarcurve.wording import number, short_month
 
 
 def draw_energy(comparison: Comparison, scores: Mapping[str, Any], days: pd.DataFrame) -> list[Chart]:
     months = pd.DataFrame(scores["by_month"])
-    unit, kwh = ("MWh", 1000) if days["measured_kwh"].max() > 2000 else ("kWh", 1)
-    at, dates = np.arange(len(months)), as_dates(days.index.to_numpy())
-    daily = Chart(
-        "Daily energy",
-        [
-            Bars(dates, days["measured_kwh"] / kwh, 0.8 if len(days) < 120 else 1, label="measured", colour=PALE_GREY),
-            Dots(dates, days["predicted_kwh"] / kwh, size=5.5 if len(days) < 120 else 3.8, label=comparison.subject),
-        ],
-        y=Axis(unit, low=0),
-        height=190,
-    )
+    at, (unit, kwh) = np.arange(len(months)), _unit(days["measured_kwh"])
+    daily = draw_daily_energy(as_dates(days.index.to_numpy()), days["measured_kwh"], days["predicted_kwh"])
     monthly = Chart(
         "Monthly energy",
         [
-            Bars(at, months["measured_kwh"] / kwh, 0.36, -0.19, label="measured", colour=PALE_GREY),
-            Bars(at, months["predicted_kwh"] / kwh, 0.36, 0.19, label=comparison.subject, colour=PALE_BLUE),
+            Bars(at, months["measured_kwh"] / kwh, 0.36, -0.19, label=MEASURED, colour=PALE_GREY),
+            Bars(at, months["predicted_kwh"] / kwh, 0.36, 0.19, label=PREDICTED, colour=PALE_BLUE),
         ],
         x=Axis(names=[short_month(month) for month in months["month"]]),
         y=Axis(unit),
@@ -39,6 +31,19 @@ def draw_energy(comparison: Comparison, scores: Mapping[str, Any], days: pd.Data
         height=180,
     )
     return [daily, monthly, _draw_drift(comparison)]
+
+
+def draw_daily_energy(dates: np.ndarray, measured_kwh: pd.Series, predicted_kwh: pd.Series) -> Chart:
+    (unit, kwh), are_few = _unit(measured_kwh), len(dates) < 120
+    marks = [
+        Bars(dates, measured_kwh / kwh, 0.8 if are_few else 1, label=MEASURED, colour=PALE_GREY),
+        Dots(dates, predicted_kwh / kwh, size=5.5 if are_few else 3.8, label=PREDICTED),
+    ]
+    return Chart("Daily energy", marks, y=Axis(f"{unit} a day", low=0), height=190)
+
+
+def _unit(daily_kwh: pd.Series) -> tuple[str, int]:
+    return ("MWh", 1000) if daily_kwh.max() > 2000 else ("kWh", 1)
 
 
 def _draw_drift(comparison: Comparison) -> Chart:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from solarcurve.charts.chart import Chart
+from solarcurve.charts.marks import Cells
 from solarcurve.models.scoring.comparison import as_dates, is_daytime, split_flags
-from solarcurve.reports.charts.chart import Chart
-from solarcurve.reports.charts.marks import Cells
 from solarcurve.reports.figures.sample_days import daylight_axis
 from solarcurve.wording import number
 
@@ -47,7 +47,8 @@ def count_flags(history: pd.DataFrame) -> list[FlagCount]:
     ]
 
 
-def draw_heat_map(history: pd.DataFrame, step: pd.Timedelta) -> Chart:
+def draw_heat_map(history: pd.DataFrame, step: pd.Timedelta, quantity: str = "power", unit: str = "kW") -> Chart:
+    """`quantity` and `unit` say what stands in the column `power_kw`."""
     days, hours, power = (history[name].to_numpy() for name in ("day", "solar_hour", "power_kw"))
     first, slots = int(days.min()), int(np.clip(pd.Timedelta(days=1) // step, 1, _MOST_SLOTS))
     days_per_column = math.ceil((days.max() - first + 1) / _MOST_COLUMNS)
@@ -66,13 +67,13 @@ def draw_heat_map(history: pd.DataFrame, step: pd.Timedelta) -> Chart:
     shades = _shades()
     span = as_dates(np.array([first, first + columns * days_per_column]))
     return Chart(
-        "Measured power by day and hour",
+        f"Measured {quantity} by day and hour",
         [Cells(span, [0, 24], cells.reshape(slots, columns), [*shades, *(_FLAGS[name][0] for name in shown)])],
         y=daylight_axis(history),
-        caption=f"Darker blue is more power, up to {number(peak)} kW. A cell takes a flag's colour if any of its rows "
-        "has the flag. Dawn and dusk lie evenly about 12 unless a clock is wrong.",
+        caption=f"Darker blue is more {quantity}. A cell takes a flag's colour if any of its rows has the flag. "
+        "Dawn and dusk lie evenly about 12 unless a clock is wrong.",
         height=250,
-        key=[("power", shades[_SHADES * 3 // 4]), *((name, _FLAGS[name][0]) for name in shown)],
+        key=[(f"{quantity}, up to {number(peak)} {unit}", shades[-1]), *((name, _FLAGS[name][0]) for name in shown)],
     )
 
 

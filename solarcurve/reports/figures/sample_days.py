@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from solarcurve import tuned
+from solarcurve.charts.axes import Axis
+from solarcurve.charts.chart import Chart
+from solarcurve.charts.marks import GREY, INK, ORANGE, Band, Line, Mark
 from solarcurve.models.scoring.comparison import PHYSICS, Comparison, as_dates, split_flags
 from solarcurve.models.scoring.metrics import sky_class
 from solarcurve.models.scoring.scores import nearest_band
-from solarcurve.reports.charts.axes import Axis
-from solarcurve.reports.charts.chart import Chart
-from solarcurve.reports.charts.marks import GREY, INK, ORANGE, Band, Line, Mark
+from solarcurve.reports.model_names import MEASURED, PHYSICS_ALONE, PREDICTED
 from solarcurve.wording import long_date
 
 _WEEK = 7
@@ -37,12 +38,16 @@ def summarise_days(comparison: Comparison) -> pd.DataFrame:
     return days
 
 
-def draw_typical_week(comparison: Comparison, days: pd.DataFrame) -> Chart:
-    """Of the fullest runs of seven days, the one with the median error."""
-    calendar = days["rmse"].reindex(range(days.index[0], days.index[-1] + 1))
+def typical_week(errors: pd.Series) -> tuple[int, int]:
+    """Of the fullest runs of seven days, the first and last day of the one with the median error."""
+    calendar = errors.reindex(range(errors.index[0], errors.index[-1] + 1))
     weeks = calendar.rolling(min(_WEEK, len(calendar)), min_periods=1)
     last = _median_day(weeks.mean()[weeks.count() == weeks.count().max()])
-    first = max(last - _WEEK + 1, int(days.index[0]))
+    return max(last - _WEEK + 1, int(errors.index[0])), last
+
+
+def draw_typical_week(comparison: Comparison, days: pd.DataFrame) -> Chart:
+    first, last = typical_week(days["rmse"])
     shown = (comparison.days >= first) & (comparison.days <= last)
     from_noon, half_day = comparison.rows["solar_hour"].to_numpy() - 12, _half_day(comparison.rows[shown])
     rows = np.flatnonzero(shown & (np.abs(from_noon) <= half_day))
@@ -110,15 +115,19 @@ def _draw_power(comparison: Comparison, rows: np.ndarray, times: np.ndarray) -> 
     if comparison.quantiles is None:
         marks.append(Band(times, np.zeros(len(rows)), comparison.measured[rows], colour=GREY))
     else:
-        names, levels = list(comparison.levels), list(comparison.levels.values())
-        nearest = filter(None, (nearest_band(levels, share) for share in _FAN_SHARES))
-        # With few levels the inner band would be a lopsided half of the outer one.
-        bands = [band for at, band in enumerate(dict.fromkeys(nearest)) if not at or len(levels) > 3]
-        shares = " and ".join(f"{100 * (levels[high] - levels[low]):g}%" for low, high in bands)
-        for low, high in bands:
-            edges = [comparison.quantiles[names[edge]].to_numpy()[rows] for edge in (low, high)]
-            marks.append(Band(times, *edges, label=f"{shares} band"))
+        marks += draw_fan(times, comparison.quantiles.iloc[rows])
     if comparison.subject != PHYSICS:
-        marks.append(Line(times, comparison.predicted(PHYSICS)[rows], width=1.2, label=PHYSICS, colour=ORANGE))
-    marks.append(Line(times, comparison.predicted(comparison.subject)[rows], width=2, label=comparison.subject))
-    return [*marks, Line(times, comparison.measured[rows], width=1.1, label="measured", colour=INK)]
+        marks.append(Line(times, comparison.predicted(PHYSICS)[rows], width=1.2, label=PHYSICS_ALONE, colour=ORANGE))
+    marks.append(Line(times, comparison.predicted(comparison.subject)[rows], width=2, label=PREDICTED))
+    return [*marks, Line(times, comparison.measured[rows], width=1.1, label=MEASURED, colour=INK)]
+
+
+def draw_fan(times: np.ndarray, quantiles: pd.DataFrame) -> list[Band]:
+    """The bands nearest to 90% and 50%, from columns such as q0.05."""
+    columns = {float(name.removeprefix("q")): values.to_numpy() for name, values in quantiles.items()}
+    levels = sorted(columns)
+    nearest = filter(None, (nearest_band(levels, share) for share in _FAN_SHARES))
+    # With few levels the inner band would be a lopsided half of the outer one.
+    bands = [(levels[low], levels[high]) for low, high in dict.fromkeys(nearest)][: 2 if len(levels) > 3 else 1]
+    shares = " and ".join(f"{100 * (high - low):g}%" for low, high in bands)
+    return [Band(times, columns[low], columns[high], label=f"{shares} band") for low, high in bands]

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from solarcurve.charts.axes import Axis
+from solarcurve.charts.chart import Chart
+from solarcurve.charts.marks import INK, ORANGE, Cells, Dots, Line, Mark
 from solarcurve.data.quality.row_groups import thin
 from solarcurve.physics.chain import run_chain
 from solarcurve.physics.system import System
-from solarcurve.reports.charts.axes import Axis
-from solarcurve.reports.charts.chart import Chart
-from solarcurve.reports.charts.marks import INK, ORANGE, Cells, Dots, Line, Mark
 
 _AZIMUTH_STEP, _ELEVATION_STEP = 5, 3  # degrees
 _SUNNY = 0.7  # a clear-sky index

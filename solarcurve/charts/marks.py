@@ -7,11 +7,12 @@ from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 from markupsafe import Markup
 from numpy.typing import ArrayLike
 from PIL import Image, ImageColor
 
-from solarcurve.reports.charts.axes import Scale, as_numbers
+from solarcurve.charts.axes import Scale, as_numbers
 
 SIDE = 2000
 # Blue and orange stay apart for colour-blind readers, and all differ in lightness for print.
@@ -140,6 +141,23 @@ class Cells(Mark):
         return Markup(
             '<image x="{}" y="{}" width="{}" height="{}" preserveAspectRatio="none" href="data:image/png;base64,{}"/>'
         ).format(left, top, right - left, bottom - top, base64.b64encode(encoded.getvalue()).decode("ascii"))
+
+
+def side_by_side(positions: np.ndarray, series: dict, colours: tuple[str, ...], room: float = 0.8) -> list[Mark]:
+    width = room / len(series)
+    return [
+        Bars(positions, values, width, (at + 0.5) * width - room / 2, label=label, colour=colours[at])
+        for at, (label, values) in enumerate(series.items())
+    ]
+
+
+def binned(x: ArrayLike, y: ArrayLike, level: float) -> tuple[pd.Series, pd.Series]:
+    """A quantile of y in equal bins of x, without the bins that hold too few rows to show one."""
+    table = pd.DataFrame({"x": x, "y": y}).dropna()
+    bins = int(np.clip(np.sqrt(len(table)) / 2, 3, 20))
+    groups = table.groupby(np.floor(table["x"] * bins / (table["x"].max() * 1.001 or 1)))
+    filled = groups.size() >= min(50, len(table) // (2 * bins))
+    return groups["x"].median()[filled], groups["y"].quantile(level)[filled]
 
 
 def _place(x: Scale, y: Scale, across: ArrayLike, up: ArrayLike) -> np.ndarray:

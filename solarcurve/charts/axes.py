@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ class Axis:
     high: float | None = None
     step: float | None = None  # between ticks
     names: Sequence[str] = ()  # categories, which lie at 0, 1, 2, ...
+    zone: tzinfo | None = None  # the clock on which Matplotlib shows times, which are given in UTC
 
 
 @dataclass(frozen=True)

@@ -4,18 +4,25 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
 from numpy.typing import ArrayLike
 
-from solarcurve.reports.charts.axes import Axis, Scale, as_numbers, fit_scale
-from solarcurve.reports.charts.marks import SIDE, Mark
-from solarcurve.reports.page import render_page
+from solarcurve.charts.axes import Axis, Scale, as_numbers, fit_scale
+from solarcurve.charts.marks import SIDE, Mark
 
 _LONGEST_LABEL = 16  # characters; a longer one ends in an ellipsis
+_TEMPLATES = Environment(
+    loader=PackageLoader("solarcurve.charts", ""),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
 
 
 @dataclass(frozen=True)
 class Chart:
-    """Write `{{ chart }}` in a template to draw it."""
+    """Write `{{ chart }}` in a template to draw it. Its marks stretch with the page, and its text does not."""
 
     title: str
     marks: Sequence[Mark]
@@ -25,15 +32,17 @@ class Chart:
     height: int = 220  # of the plot, in CSS pixels
     key: Sequence[tuple[str, str]] = ()  # further legend entries, as label and colour
 
+    @property
+    def has_dates(self) -> bool:
+        return any(np.asarray(mark.x).dtype.kind == "M" for mark in self.marks)
+
     def __html__(self) -> str:
         extents = [mark.extent() for mark in self.marks]
-        dates = any(np.asarray(mark.x).dtype.kind == "M" for mark in self.marks)
-        x = fit_scale(self.x, *_range([across for across, _ in extents]), dates)
+        x = fit_scale(self.x, *_range([across for across, _ in extents]), self.has_dates)
         y = fit_scale(self.y, *_range([up for _, up in extents]))
         legend = {mark.label: (mark.colour, mark.swatch) for mark in self.marks if mark.label}
         widths = [min(len(text), _LONGEST_LABEL) + 1 for _, text in x.ticks] or [0]
-        return render_page(
-            "chart.html",
+        return _TEMPLATES.get_template("chart.html").render(
             chart=self,
             side=SIDE,
             shapes=[mark.draw(x, y) for mark in self.marks],

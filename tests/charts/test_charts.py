@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from solarcurve.reports.charts.axes import Axis, Scale, as_numbers, fit_scale
-from solarcurve.reports.charts.marks import SIDE, Bars, Dots, Line
+from solarcurve.charts.axes import Axis, Scale, as_numbers, fit_scale
+from solarcurve.charts.marks import SIDE, Bars, Dots, Line
 
 TENTHS = Scale(0, 10, [])
 UNIT = SIDE // 10

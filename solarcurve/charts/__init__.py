@@ -1,0 +1,1 @@
+"""A chart is described once. A page draws it as inline SVG, and `.plot()` through Matplotlib."""
