@@ -151,12 +151,12 @@ def side_by_side(positions: np.ndarray, series: dict, colours: tuple[str, ...], 
     ]
 
 
-def binned(x: ArrayLike, y: ArrayLike, level: float) -> tuple[pd.Series, pd.Series]:
+def binned(x: ArrayLike, y: ArrayLike, level: float, fewest: int = 50) -> tuple[pd.Series, pd.Series]:
     """A quantile of y in equal bins of x, without the bins that hold too few rows to show one."""
     table = pd.DataFrame({"x": x, "y": y}).dropna()
     bins = int(np.clip(np.sqrt(len(table)) / 2, 3, 20))
     groups = table.groupby(np.floor(table["x"] * bins / (table["x"].max() * 1.001 or 1)))
-    filled = groups.size() >= min(50, len(table) // (2 * bins))
+    filled = groups.size() >= min(fewest, len(table) // (2 * bins))
     return groups["x"].median()[filled], groups["y"].quantile(level)[filled]
 
 

@@ -39,11 +39,11 @@ def draw_curve(name: str, chain: pd.DataFrame, predicted: pd.DataFrame) -> Chart
     shown = chain["poa_global"] > 0
     if (in_season := shown & (predicted["is_unseen"] == 0)).any():
         shown = in_season
-    light, power_kw = chain["poa_global"][shown], predicted["power_kw"][shown]
+    light, physics_kw, power_kw = chain["poa_global"][shown], chain["power_kw"][shown], predicted["power_kw"][shown]
     marks = [
         Dots(light, power_kw, label="single hours", colour=PALE_BLUE),
-        Line(*binned(light, power_kw, 0.5), width=2.4, label="median"),
-        Line(*binned(light, chain["power_kw"][shown], 0.5), dashed=True, label="physics alone", colour=ORANGE),
+        Line(*binned(light, power_kw, 0.5, 5), width=2.4, label="median"),
+        Line(*binned(light, physics_kw, 0.5, 5), dashed=True, label="physics alone", colour=ORANGE),
     ]
     return Chart(f"{name}: power curve", marks, _IRRADIANCE, _POWER)
 

@@ -5,10 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from solarcurve.charts.plotting import plot_chart
 from solarcurve.data.services.weather_service import ATTRIBUTION
 from solarcurve.notebook import Table, to_html
-from solarcurve.reports.figures.predictions import draw_forecast
 from solarcurve.reports.forecast_text import format_forecast
 from solarcurve.wording import number
 
@@ -52,6 +50,10 @@ class Forecast:
         -------
         matplotlib.axes.Axes
         """
+        # Imported here, so that a forecast does not wait for the charts.
+        from solarcurve.charts.plotting import plot_chart
+        from solarcurve.reports.figures.predictions import draw_forecast
+
         return plot_chart(draw_forecast(self.name, self.power, self.attribution), ax)
 
     def _repr_html_(self) -> str:

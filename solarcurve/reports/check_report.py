@@ -26,15 +26,16 @@ from solarcurve.reports.figures.heat_map import count_flags, draw_heat_map
 from solarcurve.reports.page import render_page
 
 _FINEST_STEP = pd.Timedelta(minutes=15)  # that the checks diagnose, so no evidence is finer
+# By kind. The braces name a finding's `values`.
 _HEADINGS = {
     "azimuth_convention": "The array faces another way than declared",
     "battery": "The power includes a battery",
-    "capacity_step": "The output changed for good",
-    "clock_shift": "A clock is off",
+    "capacity_step": "The output changed on {date}",
+    "clock_shift": "The clock of {column} is off",
     "consumption": "The power looks like consumption",
     "counter": "The power is a counter of energy",
     "daylight_saving": "Daylight saving is read wrongly",
-    "dead_sensor": "A sensor is stuck",
+    "dead_sensor": "The {column} reading is stuck",
     "energy_per_row": "The power looks like energy per row",
     "interval_label": "The stamps mark another part of their rows",
     "latitude_sign": "The latitude has the wrong sign",
@@ -42,7 +43,7 @@ _HEADINGS = {
     "net_export": "The power comes from a grid meter",
     "power_sign": "The power has the wrong sign",
     "tilted_sensor": "The irradiance sensor is tilted",
-    "unit_scale": "A unit is wrong",
+    "unit_scale": "The unit of {column} is wrong",
     "zero_export": "The output is held back",
 }
 
@@ -57,7 +58,7 @@ class CheckReport:
 
     def render(self, summary: Mapping[str, Any]) -> str:
         """One HTML page that needs no other file, no script and no network."""
-        findings = [(_HEADINGS.get(it.kind, it.kind), it, self.draw_evidence(it)) for it in self.quality.findings]
+        findings = [(_heading(it), it, self.draw_evidence(it)) for it in self.quality.findings]
         return render_page(
             "check.html",
             summary=summary,
@@ -109,3 +110,7 @@ class CheckReport:
         sun = pd.DataFrame({"solar_zenith": zenith, "poa_global": np.nan, "clearsky_index": np.nan})
         with_power = replace(self.dataset, table=self.dataset.table.reindex(columns=["power_kw"]))
         return build_rows(with_power, sun, self.quality, self.system.site)
+
+
+def _heading(finding: Finding) -> str:
+    return _HEADINGS.get(finding.kind, finding.kind).format_map(finding.values)

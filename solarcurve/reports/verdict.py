@@ -55,9 +55,10 @@ def judge(scores: Mapping[str, Any], job: str) -> Verdict:
     if not scores["rows"]["all"]:
         return Verdict("No daytime row has both a measurement and a prediction, so there are no scores.", [])
     own = scores["models"][scores["subject"]]["all"]
-    subject = (
-        "The physical model" if scores["subject"] == PHYSICS else f"The model “{in_words(scores['subject'], job)}”"
-    )
+    name = in_words(scores["subject"], job)
+    subject = f"The chosen model, “{name}”," if job == "train" else f"The model “{name}”"
+    if scores["subject"] == PHYSICS:
+        subject = "The physical model"
     if "periods" in scores:
         subject += ", fitted afresh before each period,"
     headline = f"{subject} predicts daytime power with an error of {number(own['rmse_percent'], 1)}% of capacity"

@@ -5,6 +5,7 @@ import pytest
 
 import solarcurve
 from solarcurve import InputError
+from tests.charts.reading import cells, drawn
 from tests.synthetic import PLANT, SITE, history, write_plant
 
 LATER = history(days=10, start="2024-05-31", seed=1)
@@ -135,3 +136,10 @@ def test_a_model_that_remembers_says_from_when(tmp_path, caplog):
     curve = solarcurve.train(plant, data=table, track=False, models="physics").curve
     curve.predict(table["2024-04-20":])
     assert 'model "kimber" builds up over days, and takes the modules as clean on 2024-04-20' in caplog.text
+
+
+def test_the_plot_is_the_plants_power_against_the_light_on_its_modules(curve):
+    light, power_kw = drawn(curve)[1]["median"].T
+    # 5 kW less 12%, and up to 8% less in the heat of a bright hour.
+    assert np.interp([300, 600, 850], light, power_kw) == pytest.approx([1.34, 2.58, 3.55], rel=0.06)
+    assert cells(curve)["DC capacity"] == ["5.00 kW"]

@@ -9,8 +9,11 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from solarcurve.models.fitting.candidates import BASELINES, BLEND
+from solarcurve.models.point_learner import TRAINERS
 from solarcurve.models.scoring.scores import score_comparison
 from solarcurve.reports.figures.heat_map import count_flags, draw_heat_map
+from solarcurve.reports.model_names import model_names
 from solarcurve.reports.plant_report import PlantReport, render_report
 from solarcurve.reports.verdict import judge
 from tests.models.scoring.comparisons import made_up, spoil
@@ -131,3 +134,13 @@ def test_flags_are_counted_on_daytime_rows():
     spoil(comparison, 4, "snow")
     counts = {flag.name: (flag.days, flag.rows, flag.percent) for flag in count_flags(comparison.rows)}
     assert counts == {"snow": (2, 22, 20), "outage": (1, 11, 10)}
+
+
+def test_a_candidate_is_named_in_words_with_its_key_beside_but_a_users_model_keeps_its_name():
+    trained, evaluated = (Page(made_up(days=9), job=job).text for job in ("train", "evaluate"))
+    assert "“mix of models”" in trained and "mix of models blend" in trained and "--pick KEY" in trained
+    assert "“blend”" in evaluated and "mix of models" not in evaluated
+
+
+def test_every_candidate_has_a_name():
+    assert {*TRAINERS, *BASELINES, BLEND} <= set(model_names("train"))

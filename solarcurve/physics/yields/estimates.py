@@ -150,7 +150,7 @@ def make_law(name: str, values: Sequence[float]) -> CloudLaw:
 def draw_exceedance(title: str, energy: CloudyDay) -> Chart:
     levels = np.linspace(0, 1, 201)
     marks = [
-        Line(energy.quantile(levels), 100 * (1 - levels), width=2.4),
+        Line(np.r_[0, energy.quantile(levels)], np.r_[100, 100 * (1 - levels)], width=2.4),
         Line([energy.mean] * 2, [0, 100], label="Mean", colour=INK),
         Line([energy.at_mean_cloud] * 2, [0, 100], label="At mean cloud cover", colour=ORANGE, dashed=True),
     ]

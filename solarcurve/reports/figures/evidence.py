@@ -22,7 +22,7 @@ _EDGE = 0.03  # of a day's peak: where its light starts and ends
 _DAYS_SHOWN = 4
 _USUAL_TILT = 30.0
 _UNITS = {"W/m2": "W/m²", "degC": "°C"}
-_SOLAR_TIME = Axis("solar time, h", 0, 24, 3)
+_SOLAR_TIME = Axis("solar time, h", step=3)
 _OF_PEAK = Axis("% of its own peak", low=0)
 
 
@@ -102,7 +102,7 @@ class Evidence:
             for name, colour in ((sensor, ORANGE), ("power_kw", BLUE))
         ]
         caption = "With right clocks, each cloud shows in both at once."
-        return Chart(f"Passing clouds on {long_date(self.dates[day])}", marks, Axis("solar time, h"), _OF_PEAK, caption)
+        return Chart(f"Passing clouds on {long_date(self.dates[day])}", marks, _SOLAR_TIME, _OF_PEAK, caption)
 
     def _day_length(self, finding: Finding) -> list[Chart]:
         timing = self._timing(name := self._column(finding))
@@ -140,7 +140,7 @@ class Evidence:
             Line(measured.index, measured, width=2.4, label="measured"),
         ]
         caption = "The mean of the brightest tenth of the days, beside what a clear sky gives on each plane."
-        return Chart("The clearest days", marks, Axis("solar time, h"), _column_axis(name, low=0), caption)
+        return Chart("The clearest days", marks, _SOLAR_TIME, _column_axis(name, low=0), caption)
 
     def _peaks(self, finding: Finding) -> list[Chart]:
         seen, name, plant = self.seen, self._column(finding), self.seen.system.plant

@@ -2,17 +2,17 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from datetime import tzinfo
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from solarcurve.charts.axes import Axis
+from solarcurve.charts.axes import Axis, as_numbers
 from solarcurve.charts.chart import Chart
 from solarcurve.charts.marks import INK, ORANGE, Line, Mark
 from solarcurve.models.scoring.comparison import PHYSICS
 from solarcurve.models.scoring.metrics import quantile_name
+from solarcurve.physics.sun import DAY
 from solarcurve.reports.figures.accuracy import draw_agreement
 from solarcurve.reports.figures.energy import draw_daily_energy
 from solarcurve.reports.figures.sample_days import draw_fan, typical_week
@@ -30,11 +30,11 @@ def draw_forecast(name: str, power: pd.DataFrame, attribution: str) -> Chart:
 
 def draw_week(name: str, predictions: pd.DataFrame, scores: Mapping[str, Any]) -> Chart:
     """`predictions` are as in predictions.csv, and `scores` are from `score_comparison`."""
-    zone, scored = _zone(scores), _scored(predictions)
+    days = pd.Series(_solar_dates(predictions).astype(int), predictions.index)
+    zone, scored = pd.Timestamp(scores["rows"]["first_row"]).tz, _scored(predictions)
     errors = (scored["power_kw"] - scored["measured_kw"]) ** 2
-    first, last = typical_week(errors.groupby(_dates(scored, zone).astype(int)).mean() ** 0.5)
-    days = _dates(predictions, zone).astype(int)
-    rows = predictions[(days >= first) & (days <= last)]
+    first, last = typical_week(errors.groupby(days).mean() ** 0.5)
+    rows = predictions[days.between(first, last)]
     times, levels = _instants(rows.index), scores.get("quantiles", {}).get("levels", ())
     marks: list[Mark] = [*draw_fan(times, rows[list(map(quantile_name, levels))])]
     if scores["subject"] != PHYSICS:
@@ -53,7 +53,7 @@ def draw_scatter(name: str, predictions: pd.DataFrame, scores: Mapping[str, Any]
 
 def draw_days(name: str, predictions: pd.DataFrame, scores: Mapping[str, Any]) -> Chart:
     scored, hours = _scored(predictions), predictions.index.diff().min() / pd.Timedelta(hours=1)
-    energy = hours * scored[["measured_kw", "power_kw"]].groupby(_dates(scored, _zone(scores))).sum()
+    energy = hours * scored[["measured_kw", "power_kw"]].groupby(_solar_dates(scored)).sum()
     chart = draw_daily_energy(energy.index.to_numpy(), energy["measured_kw"], energy["power_kw"])
     return replace(chart, title=f"{name}: daily energy")
 
@@ -69,12 +69,12 @@ def _scored(predictions: pd.DataFrame) -> pd.DataFrame:
     return predictions[predictions["daytime"] == 1].dropna(subset=["measured_kw", "power_kw", PHYSICS])
 
 
-def _zone(scores: Mapping[str, Any]) -> tzinfo:
-    return pd.Timestamp(scores["rows"]["first_row"]).tz
-
-
-def _dates(rows: pd.DataFrame, zone: tzinfo) -> np.ndarray:
-    return rows.index.tz_convert(zone).tz_localize(None).to_numpy().astype("datetime64[D]")
+def _solar_dates(rows: pd.DataFrame) -> np.ndarray:
+    """The stamps' own dates may change at the plant's noon, so the days are cut opposite to where the power centres."""
+    instants = _instants(rows.index)
+    turns = np.exp(2j * np.pi * as_numbers(instants))
+    seconds_ahead = -np.angle(-np.nansum(rows[PHYSICS].to_numpy() * turns)) / (2 * np.pi) * DAY
+    return (instants + np.timedelta64(round(seconds_ahead), "s")).astype("datetime64[D]")
 
 
 def _instants(stamps: pd.DatetimeIndex) -> np.ndarray:
