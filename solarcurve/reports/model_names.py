@@ -22,11 +22,11 @@ _NAMES = {
     "mlp": ModelName("neural network", "Physics, corrected by a small neural network."),
     "blend": ModelName("mix of models", "A weighted average of the models that did best in training."),
     "ensemble": ModelName("average of physical models", "The mean of many ways to do the physics."),
-    "P(G)": ModelName("sunlight formula", "A straight line from the light on the modules to power."),
+    "P(G)": ModelName("sunlight formula", "A straight-line fit of power to the light on the modules."),
     "P(G,Tm)": ModelName(
-        "sunlight and module heat formula", "A straight line in the light and the modules' temperature."
+        "sunlight and module heat formula", "A straight-line fit of power to light and module temperature."
     ),
-    "P(G,Ta)": ModelName("sunlight and air heat formula", "A straight line in the light and the air's temperature."),
+    "P(G,Ta)": ModelName("sunlight and air heat formula", "A straight-line fit of power to light and air temperature."),
     "pick": ModelName("training's choice", "In each period, the model that training chose beforehand."),
     "persistence": ModelName("same as yesterday", "The previous day's share of clear-sky power. It needs no weather."),
     "climatology": ModelName("the usual day", "The training days' share of clear-sky power. It needs no weather."),

@@ -176,10 +176,9 @@ class Evidence:
         first = max(last - _DAYS_SHOWN + 1, 0)
         rows = self._on_days(first, last)
         times = seen.days.spread(np.arange(len(self.dates)))[rows] - first + self.hours[rows] / 24 - 0.5
-        base = max(quantile(power[rows], 0), 0) if finding.kind == "counter" else 0
-        height = quantile(np.abs(power[rows] - base), 1) * _of_peak(light[rows]) / 100
+        height = quantile(np.abs(power[rows]), 1) * _of_peak(light[rows]) / 100
         marks = [
-            Band(times, np.full(len(times), base), base + height, label="sunlight, not to scale", colour=ORANGE),
+            Band(times, 0 * height, height, label="sunlight, not to scale", colour=ORANGE),
             Line(times, power[rows], label="power"),
         ]
         days = Axis(names=[long_date(date) for date in self.dates[first : last + 1]])
