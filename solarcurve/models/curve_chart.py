@@ -43,7 +43,7 @@ def draw_curve(name: str, chain: pd.DataFrame, predicted: pd.DataFrame) -> Chart
     marks = [
         Dots(light, power_kw, label="single hours", colour=PALE_BLUE),
         Line(*binned(light, power_kw, 0.5, 5), width=2.4, label="median"),
-        Line(*binned(light, physics_kw, 0.5, 5), dashed=True, label="physics alone", colour=ORANGE),
+        Line(*binned(light, physics_kw, 0.5, 5), dashed=True, label="physics, uncorrected", colour=ORANGE),
     ]
     return Chart(f"{name}: power curve", marks, _IRRADIANCE, _POWER)
 

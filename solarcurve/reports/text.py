@@ -13,12 +13,8 @@ _HEADER = ("model", "RMSE kW", "RMSE %", "MAE %", "MBE %", "R²", "daily %", "cl
 _FIT_HEADER = ("method", "equation", "standard errors", "rows", "RMSE", "R²", "held-out RMSE", "held-out R²")
 
 
-def format_leaderboard(scores: Mapping[str, Any]) -> str:
-    """What `score_comparison` returned, with its subject marked."""
-    return "\n\n".join(map(str, leaderboard_parts(scores)))
-
-
 def leaderboard_parts(scores: Mapping[str, Any]) -> list[Table | str]:
+    """What `score_comparison` returned, with its subject marked."""
     rows, models = scores["rows"], scores["models"]
     heading = (
         f"Scored on {rows['all']:,} daytime rows of {count(rows['days'], 'day')}, "

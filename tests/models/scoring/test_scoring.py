@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from solarcurve.models.scoring.scores import score_comparison
-from solarcurve.reports.text import format_leaderboard
+from solarcurve.reports.text import leaderboard_parts
 from tests.models.scoring.comparisons import made_up, spoil
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -75,7 +75,7 @@ def test_a_model_that_skips_hard_rows_is_marked_and_cannot_lead(capsys):
     shirker = scores["models"]["shirker"]["all"]
     assert list(scores["models"]) == ["blend", "physics", "shirker", "absent"]
     assert (shirker["missing"], shirker["physics_rmse"], shirker["skill_percent"]) == pytest.approx((44, 0.2, -50))
-    print(format_leaderboard(scores))
+    print(*leaderboard_parts(scores), sep="\n")
     assert "shirker has no prediction for 44 of these rows" in capsys.readouterr().out
 
 
