@@ -31,7 +31,7 @@ SEASON_DAYS = 70.0  # this far in the calendar from any day of training, a seaso
 USUAL_OUTPUT_FACTOR = 1.05  # of a plant on its declared capacity,
 OUTPUT_FACTOR_SPREAD = 0.2  # and the standard deviation of its logarithm
 WRONG_NAMEPLATE = 0.3  # the weight of a plant's own distance from that, in the variance; it makes the tails heavy
-SEASONAL_SHARE = 0.8  # of the chain's relative scatter, by which the level of one season may be off
+SEASONAL_SHARE = 0.95  # of the chain's relative scatter, by which the level of one season may be off
 UNSEEN_SPREAD = 0.25  # of that scatter, which the bands add in an unknown season,
 HEADROOM = 1.5  # and so many times that again above, from midwinter to midsummer
 

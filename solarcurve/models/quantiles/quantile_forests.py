@@ -13,9 +13,9 @@ from solarcurve.models.storage import State
 from solarcurve.models.trainers.forest import find_leaves, flatten_trees
 
 _TREES, _TRIAL_TREES = 64, 20
-_FEWEST_IN_LEAF = 8
+_FEWEST_IN_LEAF = 4
 _MOST_LEAVES = 1000
-_KEPT_IN_LEAF = 8
+_KEPT_IN_LEAF = 4
 _SHARE_TRIED, _FEWEST_TRIED = 0.33, 4  # of the predictors, at each split
 
 
