@@ -7,9 +7,10 @@ import math
 import os
 import re
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -23,8 +24,9 @@ from solarcurve.version import __version__
 
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
-_ARRAYS = "arrays.npz"
-_DATA_FILE = re.compile(r"arrays\.npz|part-\d{1,9}\.txt")
+_ARRAYS, _ZIPPED_ARRAYS = "arrays.bin", "arrays.npz"  # the latter is only read
+_ALIGNMENT = 16  # bytes
+_DATA_FILE = re.compile(r"arrays\.(bin|npz)|part-\d{1,9}\.txt")
 MAX_MODEL_BYTES = 4 * 2**30  # of each file, and of all arrays unpacked
 _LIMIT = f"a model's limit of {MAX_MODEL_BYTES / 2**30:g} GiB"
 _RESTORE = "Restore the folder from a copy or from the registry, or train again."
@@ -62,15 +64,11 @@ def _is_ours(path: Path) -> bool:
 def write_model(folder: str | PathLike[str], kind: str, state: State) -> None:
     folder = Path(folder).resolve()
     require_replaceable(folder)
-    arrays: dict[str, Any] = {}
-    files: dict[str, bytes] = {}
-    content = _set_aside(state, arrays, files)
-    _check_size(folder, sum(array.nbytes for array in arrays.values()) + sum(map(len, files.values())), _SHRINK)
-    if any(array.dtype.hasobject for array in arrays.values()):  # older NumPy would save `allow_pickle` as an array
-        raise ValueError("An array of objects cannot be saved without pickle.")
-    if arrays:
-        np.savez_compressed(packed := io.BytesIO(), **arrays)
-        files[_ARRAYS] = packed.getvalue()
+    packed = bytearray()
+    files: dict[str, bytes | bytearray] = {}
+    content = _set_aside(state, packed, files)
+    files |= {_ARRAYS: packed} if packed else {}
+    _check_size(folder, sum(map(len, files.values())), _SHRINK)
     manifest = {
         "format_version": FORMAT_VERSION,
         "solarcurve_version": __version__,
@@ -96,18 +94,24 @@ def _check_size(path: Path, size: int, fix: str = _RESTORE) -> None:
         raise InputError(f"{path} is larger than {_LIMIT}. {fix}")
 
 
-def _set_aside(value: Any, arrays: dict[str, Any], files: dict[str, bytes]) -> Any:
-    """`value` as JSON, with references in place of its arrays and bytes."""
+def _set_aside(value: Any, packed: bytearray, files: dict[str, bytes | bytearray]) -> Any:
+    """`value` as JSON, with references in place of its arrays and bytes.
+
+    Arrays are not compressed, since inflating them would take longer than all the rest of a prediction.
+    """
     if isinstance(value, np.ndarray):
-        arrays[name := f"a{len(arrays)}"] = value
-        return {"$array": name}
+        if value.dtype.hasobject:
+            raise ValueError("An array of objects cannot be saved without pickle.")
+        place = {"dtype": value.dtype.str, "shape": value.shape, "offset": len(packed)}
+        packed += value.tobytes() + bytes(-value.nbytes % _ALIGNMENT)
+        return {"$array": place}
     if isinstance(value, bytes):
         files[name := f"part-{len(files)}.txt"] = value
         return {"$file": name}
     if isinstance(value, Mapping):
-        return {key: _set_aside(item, arrays, files) for key, item in value.items()}
+        return {key: _set_aside(item, packed, files) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_set_aside(item, arrays, files) for item in value]
+        return [_set_aside(item, packed, files) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
@@ -120,9 +124,10 @@ def read_model(folder: str | PathLike[str]) -> Stored:
 def _read_folder(folder: Path) -> Stored:
     manifest = _read_manifest(folder)
     files = {name: _read_checked(folder, name, digest) for name, digest in manifest["files"].items()}
-    arrays = _unpack(folder / _ARRAYS, files[_ARRAYS]) if _ARRAYS in files else {}
+    packed, zipped = files.get(_ARRAYS, b""), files.get(_ZIPPED_ARRAYS)
+    find_array = _unzip(folder / _ZIPPED_ARRAYS, zipped).__getitem__ if zipped else partial(_view, packed)
     with blaming(folder / MANIFEST):
-        state = _put_back(manifest["state"], {"$array": arrays, "$file": files})
+        state = _put_back(manifest["state"], {"$array": find_array, "$file": files.__getitem__})
         state = migrate(manifest["kind"], state, manifest["format_version"])
     return Stored(manifest["kind"], state, "checksum" in manifest)
 
@@ -183,7 +188,12 @@ def _read_checked(folder: Path, name: str, digest: str) -> bytes:
     return data
 
 
-def _unpack(path: Path, packed: bytes) -> dict[str, np.ndarray]:
+def _view(packed: bytes, place: Mapping[str, Any]) -> np.ndarray:
+    """A read-only array in the memory of `packed`. NumPy refuses objects, and a place that reaches beyond the end."""
+    return np.frombuffer(packed, place["dtype"], math.prod(place["shape"]), place["offset"]).reshape(place["shape"])
+
+
+def _unzip(path: Path, packed: bytes) -> dict[str, np.ndarray]:
     """Like np.load, which would reserve whatever memory an array's header asks for."""
     arrays = {}
     with blaming(path), zipfile.ZipFile(io.BytesIO(packed)) as archive:
@@ -200,11 +210,11 @@ def _unpack(path: Path, packed: bytes) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _put_back(value: Any, stores: Mapping[str, Any]) -> Any:
+def _put_back(value: Any, stores: Mapping[str, Callable[[Any], Any]]) -> Any:
     if isinstance(value, list):
         return [_put_back(item, stores) for item in value]
     if not isinstance(value, dict):
         return value
     if len(value) == 1 and (marker := next(iter(value))) in stores:
-        return stores[marker][value[marker]]
+        return stores[marker](value[marker])
     return {key: _put_back(item, stores) for key, item in value.items()}

@@ -64,8 +64,8 @@ def test_logging_a_rolled_back_version_again_does_not_make_it_the_challenger(cli
 
 def test_a_version_whose_files_are_damaged_is_not_promoted(client, add_versions):
     second = add_versions(2)[1]
-    next(Path("mlruns", second.run_id).rglob("arrays.npz")).write_bytes(b"")
-    with pytest.raises(InputError, match=r"models:/made-up/2/arrays\.npz"):
+    next(Path("mlruns", second.run_id).rglob("arrays.bin")).write_bytes(b"")
+    with pytest.raises(InputError, match=r"models:/made-up/2/arrays\.bin"):
         registry.promote("made-up")
     assert champion(client) == 1
 

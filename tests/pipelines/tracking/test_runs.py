@@ -86,10 +86,10 @@ def test_a_failure_at_any_step_registers_nothing_broken_and_logging_again_mends_
 
 
 def test_a_damaged_model_is_never_registered(client, run, cli):
-    arrays = run / "model" / "arrays.npz"
+    arrays = run / "model" / "arrays.bin"
     arrays.write_bytes(arrays.read_bytes()[:100])
     finished = cli("log", run)
-    assert (finished.status, "arrays.npz" in finished.err) == (2, True)
+    assert (finished.status, "arrays.bin" in finished.err) == (2, True)
     assert not all_runs(client)
 
 
