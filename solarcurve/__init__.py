@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from solarcurve.features.transformer import PhysicsFeatures as PhysicsFeatures
     from solarcurve.models.curve import PowerCurve as PowerCurve
     from solarcurve.models.regression_curve import RegressionCurve as RegressionCurve
-    from solarcurve.models.trainers.boosting import BoostingTrainer as BoostingTrainer
-    from solarcurve.models.trainers.forest import ForestTrainer as ForestTrainer
-    from solarcurve.models.trainers.linear import LinearTrainer as LinearTrainer
-    from solarcurve.models.trainers.mlp import MlpTrainer as MlpTrainer
+    from solarcurve.models.trainers.estimators import BoostingTrainer as BoostingTrainer
+    from solarcurve.models.trainers.estimators import ForestTrainer as ForestTrainer
+    from solarcurve.models.trainers.estimators import LinearTrainer as LinearTrainer
+    from solarcurve.models.trainers.estimators import MlpTrainer as MlpTrainer
     from solarcurve.physics.yields.estimates import DailyYield as DailyYield
     from solarcurve.physics.yields.estimates import MonthlyYield as MonthlyYield
     from solarcurve.pipelines.backtesting import backtest as backtest
@@ -38,16 +38,16 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `solarcurve --help` does not wait for pandas.
 _HOMES = {
-    "BoostingTrainer": "models.trainers.boosting",
+    "BoostingTrainer": "models.trainers.estimators",
     "CheckResult": "pipelines.checking",
     "DailyYield": "physics.yields.estimates",
     "EvaluationResult": "pipelines.results",
     "Finding": "data.quality.findings.finding",
     "Forecast": "pipelines.forecast_result",
-    "ForestTrainer": "models.trainers.forest",
-    "LinearTrainer": "models.trainers.linear",
+    "ForestTrainer": "models.trainers.estimators",
+    "LinearTrainer": "models.trainers.estimators",
     "LoggedRun": "pipelines.tracking.runs",
-    "MlpTrainer": "models.trainers.mlp",
+    "MlpTrainer": "models.trainers.estimators",
     "MonthlyYield": "physics.yields.estimates",
     "PhysicsFeatures": "features.transformer",
     "PowerCurve": "models.curve",

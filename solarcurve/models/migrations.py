@@ -4,10 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from solarcurve.models.trees import from_lightgbm, from_nodes
+
 
 def migrate(kind: str, state: dict[str, Any], version: int) -> dict[str, Any]:
-    if version == 1 and kind == "power_curve":
-        return _from_format_1(state)
+    if kind != "power_curve":
+        return state
+    state = _from_format_1(state) if version == 1 else state
+    for learned in _tree_learners(state):
+        _renew_trees(learned)
     return state
 
 
@@ -20,3 +25,18 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
         capacity_kw = plant["output_factor"] * sum(array["dc_capacity_kw"] for array in plant["arrays"] or [plant])
         analogs["stretch"] = np.where(analogs["columns"] == 0, capacity_kw, 1) * analogs["stretch"]
     return state | {"ensembles": ensembles}
+
+
+def _tree_learners(state: dict[str, Any]) -> list[dict[str, Any]]:
+    """What each learner that may have trees has learned."""
+    points = [member["trainer"]["learned"] for member in state["blend"]["members"] if "trainer" in member]
+    snow = state.get("adjustments", {}).get("snow", {}).get("forests", {})
+    return [*points, *(forest["trees"] for forest in snow.values())]
+
+
+def _renew_trees(learned: dict[str, Any]) -> None:
+    """Boosters were LightGBM's text. Forests had every array for every node, and a leaf was its own child."""
+    if "text" in learned:
+        learned |= from_lightgbm(learned.pop("text").decode())
+    if learned.pop("depth", None) is not None:
+        learned |= from_nodes(learned, learned["children"][:, 0] == np.arange(len(learned["children"])))

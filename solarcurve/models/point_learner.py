@@ -8,17 +8,17 @@ import numpy as np
 from solarcurve import tuned
 from solarcurve.models.learner import Examples, LearnerInputs
 from solarcurve.models.storage import State
-from solarcurve.models.trainers.boosting import BoostingTrainer
-from solarcurve.models.trainers.forest import ForestTrainer
-from solarcurve.models.trainers.linear import LinearTrainer
-from solarcurve.models.trainers.mlp import MlpTrainer
+from solarcurve.models.trainers.boosting import Boosting
+from solarcurve.models.trainers.forest import Forest
+from solarcurve.models.trainers.linear import Linear
+from solarcurve.models.trainers.mlp import Mlp
 from solarcurve.models.trainers.trainer import Objective, Trainer, WeightedRows
 
 TRAINERS: dict[str, type[Trainer]] = {
-    "linear": LinearTrainer,
-    "forest": ForestTrainer,
-    "boosting": BoostingTrainer,
-    "mlp": MlpTrainer,
+    "linear": Linear,
+    "forest": Forest,
+    "boosting": Boosting,
+    "mlp": Mlp,
 }
 """The plant file, the flags, tuning, the saved format and the tests all read this table."""
 
@@ -35,7 +35,7 @@ class PointLearner:
 
     @property
     def trainer(self) -> Trainer:
-        return TRAINERS[self.name](objective=self.objective, **self.parameters)
+        return TRAINERS[self.name](**self.parameters | {"objective": self.objective})
 
     def learn(self, examples: Examples) -> State:
         inputs, trainer, trend = examples.inputs, self.trainer, None
@@ -43,9 +43,9 @@ class PointLearner:
         # With these weights, the loss on the target equals the loss on power.
         weight = (unit * inputs.clear) ** (2 if self.objective == "rmse" else 1) * examples.recency
         rows = WeightedRows(inputs.x, (examples.k_pv - offset) / unit, weight / weight.mean(), inputs.day)
-        if self.target == "correction" and not isinstance(trainer, LinearTrainer):
+        if self.target == "correction" and not isinstance(trainer, Linear):
             # Trees cannot extrapolate into a season that they have not seen, so a line carries the trend.
-            line = LinearTrainer(tuned.TREND_PENALTY / len(np.unique(inputs.day)), self.objective)
+            line = Linear(tuned.TREND_PENALTY / len(np.unique(inputs.day)), self.objective)
             trend = {"parameters": line.get_params(), "learned": line.learn(rows)}
             rows = replace(rows, y=rows.y - line.apply(trend["learned"], rows.x))
         return {"trainer": {"parameters": trainer.get_params(), "learned": trainer.learn(rows)}, "trend": trend}
@@ -53,7 +53,7 @@ class PointLearner:
     def apply(self, learned: State, inputs: LearnerInputs) -> np.ndarray:
         target = TRAINERS[self.name].apply(learned["trainer"]["learned"], inputs.x)
         if learned["trend"]:
-            target = target + LinearTrainer.apply(learned["trend"]["learned"], inputs.x)
+            target = target + Linear.apply(learned["trend"]["learned"], inputs.x)
         offset, unit = self._scale(inputs)
         return offset + unit * target
 

@@ -9,7 +9,7 @@ from solarcurve.features.gaps import GapFiller
 from solarcurve.features.snow_signs import SnowSigns
 from solarcurve.models.quantiles.knots import KNOTS, at_own_levels
 from solarcurve.models.storage import State
-from solarcurve.models.trainers.forest import ForestTrainer
+from solarcurve.models.trainers.forest import Forest
 from solarcurve.models.trainers.trainer import WeightedRows
 
 _TREES, _TRIAL_TREES = 30, 10
@@ -75,7 +75,7 @@ class SnowLoss:
 
 
 def _grow(rows: WintryRows, trees: int) -> dict[str, State]:
-    trainer = ForestTrainer("extra", trees, round(_HOURS_IN_LEAF * max(rows.rows_an_hour, 1)), max_features=0.5)
+    trainer = Forest("extra", trees, round(_HOURS_IN_LEAF * max(rows.rows_an_hour, 1)), max_features=0.5)
     forests = {}
     for name, (known, signs) in _views(rows.signs).items():
         if rows.is_snowy[known].any():
@@ -91,7 +91,7 @@ def _share_lost(forests: dict[str, State], signs: SnowSigns) -> np.ndarray:
     lost = np.zeros(len(signs.is_wintry))
     for name, (known, x) in _views(signs).items():
         if name in forests and (rows := known & signs.is_wintry).any():
-            lost[rows] = ForestTrainer.apply(forests[name]["trees"], GapFiller(**forests[name]["filler"]).fill(x[rows]))
+            lost[rows] = Forest.apply(forests[name]["trees"], GapFiller(**forests[name]["filler"]).fill(x[rows]))
     return lost.clip(0, 1)
 
 

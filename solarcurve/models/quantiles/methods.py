@@ -12,7 +12,7 @@ from solarcurve.models.learner import Examples, LearnerInputs
 from solarcurve.models.quantiles import lookups, quantile_forests, quantile_regressions
 from solarcurve.models.quantiles.ensemble_calibration import CALIBRATIONS, apply_provider_bma, learn_provider_bma
 from solarcurve.models.storage import State
-from solarcurve.models.trainers.mlp import MlpTrainer
+from solarcurve.models.trainers.mlp import Mlp
 
 AUTO = "auto"
 
@@ -64,6 +64,6 @@ def choose_methods(asked: str, columns: Collection[str], trainers: Collection[st
                 f'quantile_method: "{name}" needs ensemble weather, and the data has no members. Set `members` on a '
                 "column or `member` on its [[data]], give a frame columns such as ghi@1, or choose another method."
             )
-        if name == "mlp" and (reason := MlpTrainer.why_unavailable()):
+        if name == "mlp" and (reason := Mlp.why_unavailable()):
             raise InputError(f"quantile_method: {reason}")
     return names

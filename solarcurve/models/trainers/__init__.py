@@ -1,1 +1,1 @@
-"""The learners of k_PV, behind one scikit-learn contract."""
+"""The learners of k_PV, behind one contract, and the same as scikit-learn estimators."""

@@ -2,30 +2,22 @@
 
 import re
 import sys
-from functools import lru_cache
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from solarcurve.errors import SolarcurveError
 from solarcurve.models.storage import State
-from solarcurve.models.trainers.trainer import Objective, Span, Trainer, WeightedRows
+from solarcurve.models.trainers.trainer import Objective, Span, Trainer, WeightedRows, import_library
+from solarcurve.models.trees import from_lightgbm, sum_leaves
 
 REPRODUCIBLE = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "verbosity": -1}
 
 
-class BoostingTrainer(Trainer):
-    """LightGBM with small trees and random thresholds, since neighbouring rows are far from independent.
-
-    Parameters
-    ----------
-    n_estimators, learning_rate, num_leaves, min_child_samples, feature_fraction
-        As in LightGBM (Ke et al. 2017).
-    objective : {"rmse", "mae"}
-        The error to minimise. The first gives the mean, and the second the median.
-    random_state : int
-        Seeds the choice of predictors and thresholds.
-    """
+@dataclass(eq=False, repr=False)
+class Boosting(Trainer):
+    """`BoostingTrainer` describes the settings."""
 
     search_space: ClassVar = {
         "n_estimators": Span(50, 600),
@@ -34,23 +26,13 @@ class BoostingTrainer(Trainer):
         "feature_fraction": Span(0.2, 1.0),
     }
 
-    def __init__(
-        self,
-        n_estimators: int = 120,
-        learning_rate: float = 0.05,
-        num_leaves: int = 20,
-        min_child_samples: int = 30,
-        feature_fraction: float = 0.5,
-        objective: Objective = "rmse",
-        random_state: int = 0,
-    ) -> None:
-        self.n_estimators = n_estimators
-        self.learning_rate = learning_rate
-        self.num_leaves = num_leaves
-        self.min_child_samples = min_child_samples
-        self.feature_fraction = feature_fraction
-        self.objective = objective
-        self.random_state = random_state
+    n_estimators: int = 120
+    learning_rate: float = 0.05
+    num_leaves: int = 20
+    min_child_samples: int = 30
+    feature_fraction: float = 0.5
+    objective: Objective = "rmse"
+    random_state: int = 0
 
     def learn(self, rows: WeightedRows) -> State:
         lightgbm = import_lightgbm()
@@ -66,35 +48,24 @@ class BoostingTrainer(Trainer):
             "seed": self.random_state,
         }
         table = lightgbm.Dataset(rows.x, rows.y, weight=rows.weight)
-        return {"text": lightgbm.train(parameters, table, self.n_estimators).model_to_string().encode()}
+        return from_lightgbm(lightgbm.train(parameters, table, self.n_estimators).model_to_string())
 
     @staticmethod
     def apply(learned: State, x: np.ndarray) -> np.ndarray:
-        return apply_booster(learned["text"], x)
+        return sum_leaves(learned, x)
 
 
 def import_lightgbm() -> Any:
     """LightGBM, whose wheels need an OpenMP library that they do not bring."""
     try:
-        import lightgbm
+        return import_library("lightgbm")
     except OSError as error:
         if not re.search("libg?omp", str(error)):
             raise
         fix = "brew install libomp" if sys.platform == "darwin" else "apt install libgomp1, or dnf install libgomp"
         raise SolarcurveError(f"LightGBM cannot load the OpenMP library. Install it with: {fix}") from None
-    return lightgbm
 
 
 def apply_booster(text: bytes, x: np.ndarray) -> np.ndarray:
     """Predict with a model in LightGBM's text format."""
-    return np.asarray(_parse(text).predict(x, num_threads=1))
-
-
-@lru_cache(maxsize=32)
-def _parse(text: bytes) -> Any:
-    """Load on one thread: on macOS, starting more can crash a process that has imported torch.
-
-    `Booster` ignores `num_threads` when it loads. It reads the trees one by one if it is not told their sizes.
-    """
-    without_sizes = re.sub(r"\ntree_sizes=.*", "", text.decode(), count=1)
-    return import_lightgbm().Booster(model_str=without_sizes)
+    return sum_leaves(from_lightgbm(text.decode()), x)

@@ -1,71 +1,53 @@
-"""Random forests, kept as flat arrays that outlive any version of scikit-learn."""
+"""Random forests, grown by scikit-learn."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
 import numpy as np
-from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 
 from solarcurve.errors import InputError, suggest
+from solarcurve.models import trees as flat
 from solarcurve.models.storage import State
-from solarcurve.models.trainers.trainer import Objective, Span, Trainer, WeightedRows
+from solarcurve.models.trainers.trainer import Objective, Span, Trainer, WeightedRows, import_library
+from solarcurve.models.trees import from_scikit_learn, sum_leaves
 
-_FORESTS = {"extra": ExtraTreesRegressor, "classic": RandomForestRegressor}
+_FORESTS = {"extra": "ExtraTreesRegressor", "classic": "RandomForestRegressor"}
 _MOST_LEAVES = 4000  # per tree; bounds the saved model however long the history
 _ROWS_AT_ONCE = 512  # keeps a block's node numbers in the processor's cache
 
 
-class ForestTrainer(Trainer):
-    """Extremely randomised trees (Geurts et al. 2006), or with `kind="classic"` Breiman's (2001) random forest.
-
-    Parameters
-    ----------
-    kind : {"extra", "classic"}
-    n_estimators, min_samples_leaf, max_features
-        As in scikit-learn. Leaves grow larger with many rows, so that a tree has about 4,000 at most.
-    objective : {"rmse", "mae"}
-        The error to minimise. The first gives the mean, and the second the median.
-    random_state : int
-        Seeds the trees.
-    """
+@dataclass(eq=False, repr=False)
+class Forest(Trainer):
+    """`ForestTrainer` describes the settings."""
 
     search_space: ClassVar = {"kind": tuple(_FORESTS), "min_samples_leaf": Span(2, 60), "max_features": Span(0.15, 1.0)}
 
-    def __init__(
-        self,
-        kind: Literal["extra", "classic"] = "extra",
-        n_estimators: int = 60,
-        min_samples_leaf: int = 5,
-        max_features: float = 0.33,
-        objective: Objective = "rmse",
-        random_state: int = 0,
-    ) -> None:
-        self.kind = kind
-        self.n_estimators = n_estimators
-        self.min_samples_leaf = min_samples_leaf
-        self.max_features = max_features
-        self.objective = objective
-        self.random_state = random_state
+    kind: Literal["extra", "classic"] = "extra"
+    n_estimators: int = 60
+    min_samples_leaf: int = 5
+    max_features: float = 0.33
+    objective: Objective = "rmse"
+    random_state: int = 0
 
     def learn(self, rows: WeightedRows) -> State:
         if self.kind not in _FORESTS:
             raise InputError(f'Unknown kind of forest "{self.kind}". {suggest(self.kind, _FORESTS)}')
-        forest = _FORESTS[self.kind](
+        forest = getattr(import_library("sklearn.ensemble"), _FORESTS[self.kind])(
             n_estimators=self.n_estimators,
             min_samples_leaf=max(self.min_samples_leaf, len(rows.y) // _MOST_LEAVES),
             max_features=self.max_features,
             max_depth=18,
             random_state=self.random_state,
         )
-        trees = flatten_trees(forest.fit(rows.x, rows.y, rows.weight).estimators_)
+        trees = from_scikit_learn(forest.fit(rows.x, rows.y, rows.weight).estimators_)
         if self.objective == "mae":
-            _set_leaves_to_medians(trees["value"], forest.apply(rows.x) + trees["roots"], rows)
+            _set_leaves_to_medians(trees["value"], np.vstack(list(flat.find_leaves(trees, rows.x))), rows)
         return trees
 
     @staticmethod
     def apply(learned: State, x: np.ndarray) -> np.ndarray:
-        values = learned["value"]
-        return np.concatenate([values[leaves].mean(axis=1, dtype=float) for leaves in find_leaves(learned, x)])
+        return sum_leaves(learned, x) / len(learned["roots"])
 
 
 def _set_leaves_to_medians(values: np.ndarray, leaves: np.ndarray, rows: WeightedRows) -> None:

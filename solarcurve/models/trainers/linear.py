@@ -1,40 +1,30 @@
 """Ridge regression."""
 
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
-from sklearn.linear_model import Ridge
 
 from solarcurve.models.storage import State
-from solarcurve.models.trainers.trainer import Objective, Span, Trainer, WeightedRows
+from solarcurve.models.trainers.trainer import Objective, Span, Trainer, WeightedRows, import_library
 
 _REWEIGHTINGS = 12
 
 
-class LinearTrainer(Trainer):
-    """Ridge regression on standardised predictors.
-
-    Parameters
-    ----------
-    penalty : float
-        The ridge penalty per row, so that it means the same at any time step.
-    objective : {"rmse", "mae"}
-        The error to minimise. The first gives the mean, and the second the median.
-    random_state : int
-        Has no effect; every trainer takes it.
-    """
+@dataclass(eq=False, repr=False)
+class Linear(Trainer):
+    """`LinearTrainer` describes the settings."""
 
     search_space: ClassVar = {"penalty": Span(1e-5, 1.0)}
 
-    def __init__(self, penalty: float = 0.05, objective: Objective = "rmse", random_state: int = 0) -> None:
-        self.penalty = penalty
-        self.objective = objective
-        self.random_state = random_state
+    penalty: float = 0.05
+    objective: Objective = "rmse"
+    random_state: int = 0
 
     def learn(self, rows: WeightedRows) -> State:
         mean, spread = rows.moments(rows.x)
         x = (rows.x - mean) / spread
-        ridge = Ridge(alpha=self.penalty * len(x)).fit(x, rows.y, rows.weight)
+        ridge = import_library("sklearn.linear_model").Ridge(alpha=self.penalty * len(x)).fit(x, rows.y, rows.weight)
         # Dividing each weight by its row's error turns squared loss into absolute loss.
         for _ in range(_REWEIGHTINGS if self.objective == "mae" else 0):
             error = np.abs(ridge.predict(x) - rows.y)

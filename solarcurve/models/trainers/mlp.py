@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from importlib.util import find_spec
 from itertools import pairwise
 from typing import Any, ClassVar
@@ -24,46 +25,19 @@ _ROWS_AT_ONCE = 4096
 _TORCH_IN_USE = threading.Lock()
 
 
-class MlpTrainer(Trainer):
-    """The mean of a few small networks. Training stops when the error on the latest days no longer falls.
-
-    Fitting needs torch, and predicting does not.
-
-    Parameters
-    ----------
-    width : int
-        Units in each of the two hidden layers.
-    networks : int
-        How many networks are averaged.
-    learning_rate, weight_decay : float
-        Of AdamW (Loshchilov & Hutter 2019).
-    max_steps : int
-        The most batches of 128 rows before the last few, which take the latest days in.
-    objective : {"rmse", "mae"}
-        The error to minimise. The first gives the mean, and the second the median.
-    random_state : int
-        Seeds the first weights and the batches.
-    """
+@dataclass(eq=False, repr=False)
+class Mlp(Trainer):
+    """`MlpTrainer` describes the settings."""
 
     search_space: ClassVar = {"width": Span(8, 128), "learning_rate": Span(5e-4, 2e-2), "weight_decay": Span(1e-3, 3.0)}
 
-    def __init__(
-        self,
-        width: int = 32,
-        networks: int = 4,
-        learning_rate: float = 5e-3,
-        weight_decay: float = 1.0,
-        max_steps: int = 500,
-        objective: Objective = "rmse",
-        random_state: int = 0,
-    ) -> None:
-        self.width = width
-        self.networks = networks
-        self.learning_rate = learning_rate
-        self.weight_decay = weight_decay
-        self.max_steps = max_steps
-        self.objective = objective
-        self.random_state = random_state
+    width: int = 32
+    networks: int = 4
+    learning_rate: float = 5e-3
+    weight_decay: float = 1.0
+    max_steps: int = 500
+    objective: Objective = "rmse"
+    random_state: int = 0
 
     @classmethod
     def why_unavailable(cls) -> str | None:
@@ -79,7 +53,7 @@ class MlpTrainer(Trainer):
         return apply_networks(learned, x)[:, 0]
 
 
-def train_networks(settings: MlpTrainer, examples: WeightedRows, levels: np.ndarray | None) -> State:
+def train_networks(settings: Mlp, examples: WeightedRows, levels: np.ndarray | None) -> State:
     """Fit by squared loss, or with one output per quantile level by pinball loss."""
     if reason := settings.why_unavailable():
         raise InputError(reason)
@@ -101,7 +75,7 @@ def _single_threaded_torch() -> Iterator[None]:
             torch.set_num_threads(threads)
 
 
-def _train(settings: MlpTrainer, examples: WeightedRows, levels: np.ndarray | None) -> State:
+def _train(settings: Mlp, examples: WeightedRows, levels: np.ndarray | None) -> State:
     scaling = dict(zip(("x_mean", "x_spread"), examples.moments(examples.x), strict=True))
     y_mean, y_spread = examples.moments(examples.y)
     days = np.unique(examples.day)
@@ -150,7 +124,7 @@ class _Descent:
     """
 
     def __init__(
-        self, settings: MlpTrainer, x: np.ndarray, y: np.ndarray, weight: np.ndarray, levels: np.ndarray | None
+        self, settings: Mlp, x: np.ndarray, y: np.ndarray, weight: np.ndarray, levels: np.ndarray | None
     ) -> None:
         import torch
 
@@ -189,3 +163,6 @@ class _Descent:
         error = self.y[rows][..., None] - outputs
         loss = error * error if self.levels is None else pinball_loss(error, self.levels)
         return (loss * self.weight[rows][..., None]).mean()
+
+
+MlpTrainer = Mlp  # as the quantile regressions call it

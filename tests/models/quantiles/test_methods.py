@@ -6,7 +6,7 @@ import pytest
 from solarcurve.errors import InputError
 from solarcurve.models.quantiles.methods import METHODS, choose_methods
 from solarcurve.models.storage import read_model, write_model
-from solarcurve.models.trainers.mlp import MlpTrainer
+from solarcurve.models.trainers.mlp import Mlp
 from tests.models.quantiles.known_law import knot, sample_and_truth
 
 # The other ensembles reach the same calibrations with other members.
@@ -103,6 +103,6 @@ def test_a_list_names_each_method_once():
     ],
 )
 def test_a_method_that_cannot_run_is_refused_with_the_mend(asked, message, monkeypatch):
-    monkeypatch.setattr(MlpTrainer, "why_unavailable", lambda: "Please install torch.")
+    monkeypatch.setattr(Mlp, "why_unavailable", lambda: "Please install torch.")
     with pytest.raises(InputError, match=message):
         choose_methods(asked, ["ghi"])

@@ -9,11 +9,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+import solarcurve
 from solarcurve import InputError
 from solarcurve.models.point_learner import TRAINERS
 from solarcurve.models.storage import read_model, write_model
 from solarcurve.models.trainers.trainer import Span
 
+ESTIMATORS = {name: getattr(solarcurve, f"{kind.__name__}Trainer") for name, kind in TRAINERS.items()}
 RANDOM = np.random.default_rng(0)
 X = RANDOM.uniform(size=(900, 3))
 TRUTH = 2 * X[:, 0] - X[:, 1] + 0.5
@@ -28,7 +30,7 @@ def skip_if_unavailable(trainer):
 @pytest.fixture(params=TRAINERS)
 def trainer(request):
     skip_if_unavailable(TRAINERS[request.param])
-    return TRAINERS[request.param]()
+    return ESTIMATORS[request.param]()
 
 
 def test_learns_a_known_function_inside_a_pipeline(trainer):
@@ -98,7 +100,7 @@ QUICK = {"forest": {"n_estimators": 10}, "mlp": {"max_steps": 100}, "boosting": 
 
 
 @parametrize_with_checks(
-    [kind(**QUICK.get(name, {})) for name, kind in TRAINERS.items()], expected_failed_checks=expected_failures
+    [kind(**QUICK.get(name, {})) for name, kind in ESTIMATORS.items()], expected_failed_checks=expected_failures
 )
 def test_scikit_learns_own_checks(estimator, check):
     skip_if_unavailable(estimator)
