@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from solarcurve.physics.chain import WEATHER_COLUMNS
-from solarcurve.physics.chain_search import SEARCHED_STAGES, open_choices
+from solarcurve.physics.chain_choices import SEARCHED_STAGES, open_choices
 from solarcurve.physics.system import System
 
 Chains = list[dict[str, str]]

@@ -3,15 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 import pandas as pd
 
 from solarcurve import tuned
 from solarcurve.data.dataset import Dataset
-from solarcurve.data.quality.assess import Quality, assess
-from solarcurve.data.quality.findings.finding import Finding
 from solarcurve.data.timeline.timing import Timing
 from solarcurve.errors import InputError
 from solarcurve.features.builder import FeatureBuilder
@@ -19,10 +17,13 @@ from solarcurve.features.context import tells_the_season
 from solarcurve.features.gaps import GapFiller
 from solarcurve.features.hindsight import foretells
 from solarcurve.features.predictors import Predictors
-from solarcurve.physics.calibration.plant_fit import calibrate
 from solarcurve.physics.chain import Sky, observe_sky, run_chain
 from solarcurve.physics.sun import days_at
 from solarcurve.physics.system import System
+
+# A saved curve's parts name TrainingSet, so the checks and the calibration are imported only where they run.
+if TYPE_CHECKING:
+    from solarcurve.data.quality.assess import Finding, Quality
 
 FEWEST_DAYS = 7
 
@@ -40,7 +41,7 @@ class CheckedData:
     sky: Sky
     clear_sky: str | None  # the model of that sky, as the plant file names it
     ghi_measured: np.ndarray | None
-    quality: Quality
+    quality: "Quality"
     power_kw: np.ndarray  # NaN on the rows not to learn from
     lossy_kw: np.ndarray  # of the rows in outages, snow and curtailment, whose readings are true; NaN on the others
     rescaled_by: float  # the factor on the first day's power, for the steps in capacity since
@@ -50,6 +51,8 @@ class CheckedData:
 
 
 def check_data(dataset: Dataset, system: System) -> CheckedData:
+    from solarcurve.data.quality.assess import assess
+
     weather = dataset.weather.dropna(axis=1, how="all")
     sensors = weather.filter(["poa_global", "ghi", "dni"])
     if "power_kw" not in dataset.table:
@@ -99,7 +102,7 @@ def _clipping_level(power_kw: np.ndarray, clipped: np.ndarray) -> float:
 
 
 def _present_level(
-    findings: Sequence[Finding], starts: pd.DatetimeIndex, power_kw: np.ndarray, irradiance: np.ndarray
+    findings: Sequence["Finding"], starts: pd.DatetimeIndex, power_kw: np.ndarray, irradiance: np.ndarray
 ) -> tuple[np.ndarray, list[str]]:
     """The factor on each row's power, and a sentence per step. Rows to ignore have NaN power.
 
@@ -178,6 +181,8 @@ class TrainingSet:
 
 def build_training_set(checked: CheckedData, builder: FeatureBuilder) -> TrainingSet:
     """Calibrate the builder's plant, and compute the predictors once for all folds and candidates."""
+    from solarcurve.physics.calibration.plant_fit import calibrate
+
     weather, timing, sky = checked.weather, checked.timing, checked.sky
     sky = sky if builder.system.chain.clear_sky == checked.clear_sky else builder.observe_sky(weather, timing)
     given = builder.chain_input(weather, timing, sky)

@@ -1,6 +1,6 @@
 """Rank combinations of stage models against measured power (Mayer & Gróf 2021)."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -10,6 +10,7 @@ import pandas as pd
 from solarcurve.physics.angles import Array
 from solarcurve.physics.calibration.plant_fit import calibrate
 from solarcurve.physics.calibration.sample import Sample
+from solarcurve.physics.chain_choices import SEARCHED_STAGES, open_choices
 from solarcurve.physics.chain_steps import (
     ac_power,
     cell_temperature,
@@ -26,12 +27,6 @@ from solarcurve.physics.system import System
 
 Choices = Mapping[str, Sequence[str]]
 
-SEARCHED_STAGES = ("separation", "transposition", "reflection", "temperature", "dc")
-_MADE_NEEDLESS_BY = {
-    "separation": "poa_global|dni|dhi",
-    "transposition": "poa_global",
-    "temperature": "temp_module",
-}
 _MOST_ROWS, _MOST_ROWS_IF_SLOW = 20_000, 2_000
 
 
@@ -90,20 +85,6 @@ def search_chains(
         _error(system, starting_kw[rows], measured),
         len(rows),
     )
-
-
-def open_choices(system: System, columns: Collection[str]) -> dict[str, list[str]]:
-    """The quick models whose inputs are at hand, for each stage that neither the plant file nor a sensor settles."""
-    choices = {}
-    for stage in SEARCHED_STAGES:
-        settled = [*STAGES[stage].implied, _MADE_NEEDLESS_BY.get(stage, "")]
-        if getattr(system.chain, stage) is None and not any(system.has(key, columns) for key in settled):
-            choices[stage] = [
-                name
-                for name, model in STAGES[stage].models.items()
-                if not model.slow and all(system.has(key, columns) for key in model.needs)
-            ]
-    return choices
 
 
 def _run_all(sample: Sample, rows: Array, options: Choices) -> Iterator[tuple[tuple[str, ...], Array]]:

@@ -12,7 +12,8 @@ from solarcurve.features.training_set import check_data
 from solarcurve.models.scoring.metrics import score
 from solarcurve.physics.calibration.plant_fit import calibrate
 from solarcurve.physics.chain import run_chain
-from solarcurve.physics.chain_search import SEARCHED_STAGES, open_choices, search_chains
+from solarcurve.physics.chain_choices import SEARCHED_STAGES, open_choices
+from solarcurve.physics.chain_search import search_chains
 from solarcurve.physics.sun import DAYTIME_ZENITH
 from solarcurve.pipelines.plant_data import read_dataset, split_days
 from solarcurve.pipelines.plant_file import read_plant_file

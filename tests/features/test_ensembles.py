@@ -9,7 +9,7 @@ from solarcurve.data.timeline.timing import Timing
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.ensembles import draw_chains
 from solarcurve.physics.chain import run_chain
-from solarcurve.physics.chain_search import open_choices
+from solarcurve.physics.chain_choices import open_choices
 from solarcurve.physics.system import Plant, Site, System
 from tests.synthetic import PLANT, SITE, history
 
