@@ -27,9 +27,12 @@ def load(model: str | PathLike[str]) -> PowerCurve | RegressionCurve:
         return load_folder(folder / "model" if is_folder(folder / "model") else folder)
 
     from solarcurve.pipelines.tracking import versions
+    from solarcurve.pipelines.tracking.direct_lookup import load_directly
     from solarcurve.pipelines.tracking.store import open_store
 
     name, wanted = versions.parse_model_uri(str(model))
+    if curve := load_directly(name, wanted):
+        return curve
     with open_store() as store:
         version = versions.find_version(store, versions.find_model(store, name), wanted)
         with versions.downloaded_model(store, version) as folder:

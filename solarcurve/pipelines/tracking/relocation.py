@@ -55,10 +55,14 @@ def is_in_mlruns(address: str) -> bool:
     return bool(_IN_MLRUNS.fullmatch(address))
 
 
+def local_path(address: str) -> Path:
+    return Path(url2pathname(urlsplit(address).path))
+
+
 def _beside(address: str, database: Path) -> str:
     parts = _IN_MLRUNS.fullmatch(address)
     return database.parent.as_uri().rstrip("/") + parts["tail"] if parts else address
 
 
 def _exists(address: str) -> bool:
-    return Path(url2pathname(urlsplit(address).path)).exists()
+    return local_path(address).exists()

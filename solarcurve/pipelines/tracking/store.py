@@ -24,7 +24,7 @@ from solarcurve.output import replacing
 from solarcurve.pipelines.tracking.relocation import find_moves, record_moves
 
 # Each holds only while we talk to MLflow, and only where the user has not set it.
-_DEFAULTS = {
+DEFAULTS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",  # MLflow's own settings retry for four minutes
     "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
@@ -182,7 +182,7 @@ def _lock(uri: str, database: Path | None) -> FileLock:
 def _mlflow_tamed() -> Iterator[None]:
     """Apply our defaults and quieten MLflow's log, then put both back."""
     with _environment_in_use:
-        added = {name: value for name, value in _DEFAULTS.items() if name not in os.environ}
+        added = {name: value for name, value in DEFAULTS.items() if name not in os.environ}
         os.environ.update(added)
         try:
             import mlflow  # noqa: F401  (sets its logger's level, so it comes first)

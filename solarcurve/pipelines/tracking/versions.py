@@ -4,7 +4,7 @@ import getpass
 import json
 import re
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields
 from datetime import UTC, datetime
@@ -17,6 +17,7 @@ from solarcurve.pipelines.tracking.store import Store, configured_uris, failures
 
 CHAMPION, CHALLENGER = "champion", "challenger"
 MODEL_TAG = "solarcurve.model"
+CURVE_FOLDER = "data/model"  # within an MLflow model
 _MOVE_PREFIX = "solarcurve.move."
 _LONGEST_NAME = 256  # of the column in MLflow's database
 _MOST_SUGGESTED = 500
@@ -169,13 +170,18 @@ def find_model(store: Store, name: str) -> Any:
 def find_version(store: Store, model: Any, wanted: int | str) -> Any:
     """The version with the number or alias `wanted`."""
     held, numbers = aliases_of(model), [int(found.version) for found in versions_of(store, model.name)]
-    named = {"latest": max(numbers, default=0), **held}
-    number = int(wanted) if str(wanted).isdecimal() else named.get(str(wanted))
+    number = choose_version(wanted, held, numbers)
     if number not in numbers:
         choices = ", ".join([*held, *map(str, numbers[-10:])])
         fix = f"Choose from: {choices}." if choices else "It has no versions; train one."
         raise InputError(f'"{model.name}" at {store.registry_uri} has no version or alias "{wanted}". {fix}')
     return store.client.get_model_version(model.name, str(number))
+
+
+def choose_version(wanted: int | str, aliases: Mapping[str, int], numbers: Iterable[int]) -> int:
+    """The number that `wanted` stands for, or 0."""
+    named = {"latest": max(numbers, default=0), **aliases}
+    return int(wanted) if str(wanted).isdecimal() else named.get(str(wanted), 0)
 
 
 def parse_model_uri(uri: str) -> tuple[str, str]:
@@ -204,7 +210,7 @@ def downloaded_model(store: Store, version: Any) -> Iterator[Path]:
     source = store.client.get_model_version_download_uri(version.name, version.version)
     with tempfile.TemporaryDirectory() as scratch:
         copy = _download(store, source, scratch)
-        if not (folder := copy / "data" / "model").is_dir():
+        if not (folder := copy / CURVE_FOLDER).is_dir():
             raise InputError(
                 f'Version {version.version} of "{version.name}" holds no solarcurve model. '
                 "Give a version that solarcurve registered."

@@ -1,10 +1,12 @@
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
 import requests
 
 import solarcurve
+from solarcurve.pipelines.tracking.direct_lookup import load_directly
 from tests.pipelines.services import LOOPBACK, free_port, new_store, postgresql_server, running, s3_settings
 from tests.synthetic import history, write_plant
 
@@ -43,6 +45,20 @@ def run(trained_once):
 def client():
     """A client of a new, empty store in the working folder."""
     return new_store()
+
+
+@pytest.fixture
+def look_up():
+    """`load_directly`, as in a process that has not imported MLflow."""
+
+    def load(name, wanted):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.delitem(sys.modules, "mlflow", raising=False)
+            curve = load_directly(name, wanted)
+            assert "mlflow" not in sys.modules
+        return curve
+
+    return load
 
 
 @pytest.fixture

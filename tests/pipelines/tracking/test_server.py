@@ -31,7 +31,9 @@ def log_as(name, run, **options):
     return log_folder(run, **options)
 
 
-def test_the_whole_registry_works_through_a_server_and_never_shows_the_password(server, run, weather, cli, monkeypatch):
+def test_the_whole_registry_works_through_a_server_and_never_shows_the_password(
+    server, run, weather, cli, look_up, monkeypatch
+):
     address = server
     monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://ada:open-sesame@{address}")
     name = "Süd's roof".ljust(256, "f")
@@ -57,6 +59,11 @@ def test_the_whole_registry_works_through_a_server_and_never_shows_the_password(
     assert not [path for path in kept if b"open-sesame" in path.read_bytes()]
     assert "open-sesame" not in str(client.get_run(run_id))
     assert not Path("mlruns").exists()
+
+    assert look_up(name, "champion").record == look_up(name, "latest").record == solarcurve.load(run).record
+    assert look_up(name, "3") is look_up("unknown", "champion") is None
+    client.delete_registered_model_alias(name, "champion")
+    assert look_up(name, "champion") is None
 
 
 def test_a_separate_registry_server_says_that_it_needs_shared_artifacts(server, client, run, monkeypatch):
