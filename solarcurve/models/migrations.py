@@ -11,8 +11,7 @@ def migrate(kind: str, state: dict[str, Any], version: int) -> dict[str, Any]:
     if kind != "power_curve":
         return state
     state = _from_format_1(state) if version == 1 else state
-    for learned in _tree_learners(state):
-        _renew_trees(learned)
+    _renew_trees(state)
     return state
 
 
@@ -27,16 +26,17 @@ def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
     return state | {"ensembles": ensembles}
 
 
-def _tree_learners(state: dict[str, Any]) -> list[dict[str, Any]]:
-    """What each learner that may have trees has learned."""
+def _renew_trees(state: dict[str, Any]) -> None:
+    """Boosters were LightGBM's text, and forests had a `depth`. Curves of either format may hold them."""
     points = [member["trainer"]["learned"] for member in state["blend"]["members"] if "trainer" in member]
+    quantiles = (state["quantiles"] or {}).get("learned", {})
     snow = state.get("adjustments", {}).get("snow", {}).get("forests", {})
-    return [*points, *(forest["trees"] for forest in snow.values())]
-
-
-def _renew_trees(learned: dict[str, Any]) -> None:
-    """Boosters were LightGBM's text. Forests had every array for every node, and a leaf was its own child."""
-    if "text" in learned:
-        learned |= from_lightgbm(learned.pop("text").decode())
-    if learned.pop("depth", None) is not None:
-        learned |= from_nodes(learned, learned["children"][:, 0] == np.arange(len(learned["children"])))
+    for learned in (*points, *quantiles.values(), *snow.values()):
+        if "text" in learned:
+            learned |= from_lightgbm(learned.pop("text").decode())
+        if "texts" in learned:
+            learned["boosters"] = [from_lightgbm(text.decode()) for text in learned.pop("texts")]
+        if (forest := learned.get("trees", learned)).pop("depth", None) is not None:
+            # Splits and leaves were mixed, and a leaf was its own child. `line` counted the leaves.
+            forest |= from_nodes(forest, forest["children"][:, 0] == np.arange(len(forest["children"])))
+            learned.pop("line", None)

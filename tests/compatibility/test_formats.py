@@ -38,13 +38,16 @@ def test_a_stored_curve_predicts_as_it_did_even_after_saving_again(cli, model):
 
 @pytest.mark.parametrize("version", VERSIONS, ids=lambda version: version.name)
 class TestEachVersion:
-    def test_predict_imports_neither_torch_nor_mlflow(self, version):
+    def test_predict_imports_no_library_that_only_training_or_tracking_needs(self, version):
         script = (
             "import sys; from solarcurve.cli import main\n"
             "for model in sys.argv[2:]: assert main(['predict', model, sys.argv[1], '--out', 'out.csv']) == 0\n"
-            "assert not {'torch', 'mlflow'} & set(sys.modules)"
+            "needless = {'sklearn', 'lightgbm', 'torch', 'mlflow', 'matplotlib', 'solarcurve.data.quality'}\n"
+            "assert not (imported := needless & set(sys.modules)), imported"
         )
-        models = [version / "models" / name for name in ("quantiles-mlp", "blend")]
+        unpack_project(version)
+        names = ("quantiles-mlp", "quantiles-forest", "quantiles-boosting", "blend")
+        models = ["models:/fixture@champion", *(version / "models" / name for name in names)]
         subprocess.run([sys.executable, "-c", script, version / "weather.csv", *models], check=True)
         assert_as_stored("out.csv", models[-1], "power")
 

@@ -5,12 +5,12 @@ that together they reach the tails, and neither the saved model nor a prediction
 """
 
 import numpy as np
-from sklearn.ensemble import ExtraTreesRegressor
 
 from solarcurve.models.learner import Examples, LearnerInputs
 from solarcurve.models.quantiles.knots import KNOTS
 from solarcurve.models.storage import State
-from solarcurve.models.trainers.forest import find_leaves, flatten_trees
+from solarcurve.models.trainers.trainer import import_library
+from solarcurve.models.trees import find_leaves, from_scikit_learn
 
 _TREES, _TRIAL_TREES = 64, 20
 _FEWEST_IN_LEAF = 4
@@ -26,7 +26,7 @@ def learn_forest(examples: Examples) -> State:
 def apply_forest(learned: State, inputs: LearnerInputs) -> np.ndarray:
     blocks = []
     for leaves in find_leaves(learned["trees"], _with_point(inputs)):
-        pooled = np.sort(learned["kept"][learned["line"][leaves]].reshape(len(leaves), -1))
+        pooled = np.sort(learned["kept"].take(leaves, axis=0).reshape(len(leaves), -1))
         blocks.append(pooled[:, (KNOTS * pooled.shape[1]).astype(int)])
     return np.vstack(blocks)
 
@@ -46,7 +46,8 @@ def _with_point(inputs: LearnerInputs) -> np.ndarray:
 
 def _grow(examples: Examples, values: np.ndarray, seed: int) -> State:
     x, weight = _with_point(examples.inputs), examples.weight
-    forest = ExtraTreesRegressor(
+    ensemble = import_library("sklearn.ensemble")
+    forest = ensemble.ExtraTreesRegressor(
         n_estimators=_TRIAL_TREES if examples.is_trial else _TREES,
         min_samples_leaf=max(_FEWEST_IN_LEAF, len(x) // _MOST_LEAVES),
         max_features=min(x.shape[1], max(_FEWEST_TRIED, int(_SHARE_TRIED * x.shape[1]))),
@@ -63,7 +64,6 @@ def _grow(examples: Examples, values: np.ndarray, seed: int) -> State:
         levels = (np.arange(_KEPT_IN_LEAF) + (number + 0.5) / len(forest)) / _KEPT_IN_LEAF
         wanted = totals.cumsum()[:, None] - totals[:, None] * (1 - levels)
         kept.append(values[by_leaf[np.searchsorted(weight[by_leaf].cumsum(), wanted)]])
-    trees = flatten_trees(forest.estimators_)
+    trees = from_scikit_learn(forest.estimators_)
     del trees["value"]
-    is_leaf = trees["children"][:, 0] == np.arange(len(trees["children"]))
-    return {"trees": trees, "line": is_leaf.cumsum(dtype=np.int32) - 1, "kept": np.vstack(kept).astype(np.float32)}
+    return {"trees": trees, "kept": np.vstack(kept).astype(np.float32)}

@@ -6,8 +6,9 @@ from scipy.optimize import minimize
 from solarcurve.models.learner import Examples, LearnerInputs
 from solarcurve.models.quantiles.knots import KNOTS
 from solarcurve.models.storage import State
-from solarcurve.models.trainers.boosting import REPRODUCIBLE, apply_booster, import_lightgbm
-from solarcurve.models.trainers.mlp import MlpTrainer, apply_networks, train_networks
+from solarcurve.models.trainers.boosting import REPRODUCIBLE, import_lightgbm
+from solarcurve.models.trainers.mlp import Mlp, apply_networks, train_networks
+from solarcurve.models.trees import from_lightgbm, sum_leaves
 
 _BOOSTING = {"learning_rate": 0.08, "num_leaves": 12, "min_child_samples": 50, "feature_fraction": 0.4, "max_bin": 63}
 _ROUNDS = 80
@@ -32,16 +33,16 @@ def learn_boosting(examples: Examples) -> State:
     target = examples.k_pv - examples.inputs.k_chain
     rows = lightgbm.Dataset(examples.inputs.x, target, weight=examples.weight)
     boosters = (lightgbm.train(parameters | {"alpha": knot}, rows, _ROUNDS) for knot in KNOTS)
-    return {"texts": [booster.model_to_string().encode() for booster in boosters]}
+    return {"boosters": [from_lightgbm(booster.model_to_string()) for booster in boosters]}
 
 
 def apply_boosting(learned: State, inputs: LearnerInputs) -> np.ndarray:
-    return np.column_stack([inputs.k_chain + apply_booster(text, inputs.x) for text in learned["texts"]])
+    return np.column_stack([inputs.k_chain + sum_leaves(trees, inputs.x) for trees in learned["boosters"]])
 
 
 def learn_mlp(examples: Examples) -> State:
     """Networks with one output per knot."""
-    settings = MlpTrainer(networks=8, learning_rate=0.015, weight_decay=0.3, max_steps=300, random_state=examples.seed)
+    settings = Mlp(networks=8, learning_rate=0.015, weight_decay=0.3, max_steps=300, random_state=examples.seed)
     return train_networks(settings, examples.weighted_rows(examples.inputs.x, examples.k_pv), KNOTS)
 
 

@@ -64,8 +64,3 @@ def import_lightgbm() -> Any:
             raise
         fix = "brew install libomp" if sys.platform == "darwin" else "apt install libgomp1, or dnf install libgomp"
         raise SolarcurveError(f"LightGBM cannot load the OpenMP library. Install it with: {fix}") from None
-
-
-def apply_booster(text: bytes, x: np.ndarray) -> np.ndarray:
-    """Predict with a model in LightGBM's text format."""
-    return sum_leaves(from_lightgbm(text.decode()), x)

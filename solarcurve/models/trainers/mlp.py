@@ -163,6 +163,3 @@ class _Descent:
         error = self.y[rows][..., None] - outputs
         loss = error * error if self.levels is None else pinball_loss(error, self.levels)
         return (loss * self.weight[rows][..., None]).mean()
-
-
-MlpTrainer = Mlp  # as the quantile regressions call it
