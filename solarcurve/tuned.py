@@ -20,6 +20,8 @@ SINGLE_MODEL_MARGIN = 0.08  # the same for one candidate against the blend: its 
 BLEND_SHRINKAGE = 0.15  # the pull of the blend's weights toward their prior
 BLEND_PRIOR = {"physics": 1.0, "linear": 0.5, "forest": 2.0, "boosting": 1.0, "mlp": 1.0}  # in proportion
 SHORT_HISTORY_DAYS = 30.0  # that prior leans on the chain by exp(-days / this)
+SHARED_DAYS = 150.0  # with so many days of its own, a plant's prior gives its fleet's shared model half the weight
+FULL_DONOR_DAYS = 120  # with fewer, a plant counts for less in that model
 
 POOR_WEATHER = 0.25  # the prior chance that a source of GHI is better not transposed in full
 DAYS_THAT_ERR_TOGETHER = 1.5  # so many days count as one piece of evidence for that
@@ -58,6 +60,7 @@ DIMMEST_LIGHT = 0.03  # a clear-sky index below that of an overcast day; in less
 LEAST_DRIFT = 0.015  # of a day's energy: the lasting error that dirt and sensors bring, whatever the history shows
 STEP_ERROR = 0.02  # of a plant's level, once its earlier days have been rescaled for a step in capacity
 DAYTIME_CLEAR_POWER = 0.053  # of capacity, with that floor; dimmer rows do not count when bands adapt
+LEAST_FACTOR_SPREAD = 0.1  # of the output factor of a fleet's next plant, however alike the others are
 HELD_OUT_SHARE = 0.2  # of the days, unless test_from is set
 FOLD_STARTS = (0.4, 0.6, 0.8)  # shares of the training days, from which each forward fold predicts
 HIGHEST_OUTPUT = 1.25  # of the DC capacity; bounds the power where no AC limit is known

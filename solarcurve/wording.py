@@ -46,6 +46,12 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def list_names(names: Sequence[str]) -> str:
+    """The first few, for a message."""
+    shown = ", ".join(map(quote, names[:3]))
+    return shown + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
+
+
 def quote(value: object) -> str:
     """A cell or name for a message: short, on one line, and without terminal control codes."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(value)[:81])

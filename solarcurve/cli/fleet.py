@@ -37,16 +37,19 @@ def fleet(
         int | None,
         typer.Option(metavar="N", min=1, help="Local processes, as far as memory allows. Default: one per core."),
     ] = None,
+    pool: Annotated[
+        bool, typer.Option("--pool", help="Let the plants that share a kind of weather learn from each other.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Train and register many plants on Dask. A rerun skips those that are finished and unchanged."""
     from solarcurve.pipelines.fleet.coordinator import train_fleet
-    from solarcurve.wording import number
+    from solarcurve.wording import list_names, number
 
     if scheduler and workers:
         raise InputError("--workers sizes the local cluster, so it cannot go with --scheduler. Leave one out.")
     with _stopping_tidily():
-        result = train_fleet(plants, out, table=table, scheduler=scheduler, workers=workers)
+        result = train_fleet(plants, out, table=table, scheduler=scheduler, workers=workers, pool=pool)
     if as_json:
         print_json(asdict(result))
     else:
@@ -63,10 +66,15 @@ def fleet(
         )
         print_table(["plant", "status", "pick", "RMSE %", "skill %", "version"], rows, text_columns=3)
         print("Scores cover each plant's held-out daytime rows: RMSE in % of capacity, skill over physics alone.")
+        for model in result.shared_models:
+            registered = f"version {model.version}" if model.version else f"not registered. {model.error}"
+            print(f"Shared model: {model.name}, {registered}")
+        if alone := [plant.name for plant in result.plants if plant.alone_because]:
+            print(f"Trained alone: {list_names(alone)}. The report says why.")
         print(f"Report: {result.report}")
         if result.ui_hint:
             print(f"To browse the runs: {result.ui_hint}")
-    if failed := [plant for plant in result.plants if plant.error]:
+    if failed := [plant for plant in (*result.plants, *result.shared_models) if plant.error]:
         raise typer.Exit(2 if all(plant.status == "refused" for plant in failed) else 1)
 
 

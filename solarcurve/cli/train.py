@@ -35,6 +35,7 @@ def train(
     quantiles: Annotated[str | None, option("0.05,0.5,0.95", "Also predict these quantiles.")] = None,
     quantile_method: Annotated[str | None, option("NAME", "auto, or methods such as forest,analogs.")] = None,
     seed: Annotated[int | None, option("N", "The same seed gives the same result. Default: 0.")] = None,
+    shared: Annotated[str | None, option("MODEL", "Start from a fleet's shared model: a folder or models:/...")] = None,
     threads: Annotated[int | None, typer.Option(metavar="N", min=1, help="Default: all cores.")] = None,
     track: Track = True,
     as_json: JsonFlag = False,
@@ -44,7 +45,7 @@ def train(
 
     flags = invocation.params
     settings = {key: flags[key] for key in TrainSettings.model_fields if flags[key] is not None}
-    _train_and_tell(plant, out, as_json, track=track, threads=threads, **settings)
+    _train_and_tell(plant, out, as_json, shared=shared, track=track, threads=threads, **settings)
 
 
 def demo(out: OutFolder = Path("solarcurve-demo"), track: Track = True, as_json: JsonFlag = False) -> None:

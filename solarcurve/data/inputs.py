@@ -3,7 +3,7 @@
 import logging
 import os
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from solarcurve.data.preparation.join import leading
 from solarcurve.data.preparation.weather import prepare_weather
 from solarcurve.data.readers.frames import Step, describe_frame, frame_rows, standard_columns
 from solarcurve.data.readers.grids import read_source
+from solarcurve.data.rows import Rows
 from solarcurve.data.services.service_rows import last_year_rows, with_weather
 from solarcurve.data.services.weather_service import WeatherService
 from solarcurve.data.source import JoinSettings, Source, parse_duration
@@ -72,12 +73,18 @@ def history_from_frame(
     return prepare_history(with_weather([rows], service, system.site, folder), system, join)
 
 
+def history_from_service(service: WeatherService, system: System, folder: Path) -> Dataset:
+    """The last 365 days of weather, for a plant without power."""
+    return prepare_history([last_year_rows(service, system.site, folder)], system, JoinSettings())
+
+
 def weather_from_files(
     sources: Sequence[Source],
     paths: Sequence[Path] | None,
     folder: Path,
     known: Timing | None,
     site: Site | None = None,
+    read: Callable[..., Rows] = read_source,
 ) -> WeatherRows:
     """`paths` stand in for the sources' own: one file for all, or one for each source of weather."""
     sources = [source for source in sources if source.has_weather]
@@ -96,7 +103,7 @@ def weather_from_files(
             if not secondary and not source.extra:
                 continue
             source = sources[main].replace(columns=secondary, extra=source.extra, summary=source.summary)
-        readings.append(read_source(source, files, site, predicting=True, optional=number != main))
+        readings.append(read(source, files, site, predicting=True, optional=number != main))
     if not any(rows.channels for rows in readings):
         raise InputError(_NO_SOURCES.format(" with weather"))
     weather = prepare_weather(readings, known)

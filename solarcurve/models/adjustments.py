@@ -21,10 +21,17 @@ class Adjustments:
     snow: SnowLoss | None = None
 
     @classmethod
-    def fit(cls, training: TrainingSet, blend: Blend, step: pd.Timedelta, is_baseline: bool) -> Self:
+    def fit(
+        cls,
+        training: TrainingSet,
+        blend: Blend,
+        step: pd.Timedelta,
+        is_baseline: bool,
+        usual_factor: float | None = None,
+    ) -> Self:
         """A baseline's power stays as its equation gives it."""
         snow = None if is_baseline else _fit_snow(training, blend, step)
-        return cls(Seasons.fit(training, may_shift=not is_baseline), snow)
+        return cls(Seasons.fit(training, not is_baseline, usual_factor), snow)
 
     def apply(
         self, predictors: Predictors, point_kw: np.ndarray, ceiling_kw: float | None, at_knots: np.ndarray | None = None

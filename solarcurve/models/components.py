@@ -1,10 +1,12 @@
 """The fitted maps from predictors to power that a curve blends."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
+from solarcurve.features.gaps import GapFiller
 from solarcurve.features.predictors import Predictors
 from solarcurve.models.learner import LearnerInputs, predict_kw
 from solarcurve.models.meflah import METHODS, MeflahFit
@@ -101,8 +103,38 @@ class LearnedComponent:
         return cls(learner, {"trainer": state["trainer"], "trend": state["trend"]})
 
 
+@dataclass(frozen=True)
+class SharedComponent:
+    """What a fleet's plants have learned together, times a factor. It reads its own choice of the predictors."""
+
+    KIND: ClassVar[str] = "shared"
+    names: tuple[str, ...]
+    filler: GapFiller  # for those that this plant lacks
+    learned: LearnedComponent
+    factor: float = 1.0
+
+    def predict(self, predictors: Predictors) -> np.ndarray:
+        x = self.filler.fill(select_columns(predictors.x, predictors.names, self.names))
+        return self.factor * self.learned.predict(replace(predictors, x=x))
+
+    def to_state(self) -> State:
+        return vars(self) | {"filler": vars(self.filler), "learned": self.learned.to_state()}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        learned = LearnedComponent.from_state(state["learned"])
+        return cls(tuple(state["names"]), GapFiller(**state["filler"]), learned, state["factor"])
+
+
+def select_columns(x: np.ndarray, names: Sequence[str], wanted: Sequence[str]) -> np.ndarray:
+    """A copy of the `wanted` columns, with NaN for those that `names` lack."""
+    positions = {name: position for position, name in enumerate(names)}
+    padded = np.column_stack([x, np.full(len(x), np.nan, x.dtype)])
+    return padded[:, [positions.get(name, -1) for name in wanted]]
+
+
 _KINDS: dict[str, type[Component]] = {
-    kind.KIND: kind for kind in (ChainComponent, EnsembleComponent, MeflahComponent, LearnedComponent)
+    kind.KIND: kind for kind in (ChainComponent, EnsembleComponent, MeflahComponent, LearnedComponent, SharedComponent)
 }
 
 

@@ -32,7 +32,8 @@ class Seasons:
     spread: np.ndarray  # the level's standard deviation, as a share of clear-sky power: below, and above
 
     @classmethod
-    def fit(cls, training: TrainingSet, may_shift: bool) -> Self:
+    def fit(cls, training: TrainingSet, may_shift: bool, usual_factor: float | None = None) -> Self:
+        """`usual_factor` is the output factor to expect of this plant, if its fleet tells."""
         predictors, power_kw = training.predictors, training.power_kw
         # Days before a step in capacity were only rescaled, and may not stand for today's plant.
         seen = np.unique(predictors.day[predictors.day >= min(training.changed_on, predictors.day.max())])
@@ -42,7 +43,7 @@ class Seasons:
 
         scatter, shift = np.std(power_kw - predictors.physics_kw) / power_kw.mean(), np.zeros(len(_YEAR))
         if may_shift and "dc_capacity_kw" not in training.fitted and training.rescaled_by == 1:
-            excess = np.log(_learned_level(training) / tuned.USUAL_OUTPUT_FACTOR)
+            excess = np.log(_learned_level(training) / (usual_factor or tuned.USUAL_OUTPUT_FACTOR))
             by_season = (tuned.SEASONAL_SHARE * scatter) ** 2 * novelty.mean()
             # The further a plant is from its nameplate, the likelier it is that the nameplate is wrong.
             by_plant = tuned.OUTPUT_FACTOR_SPREAD**2 + tuned.WRONG_NAMEPLATE * excess**2

@@ -18,6 +18,7 @@ import pandas as pd
 from solarcurve.errors import InputError
 from solarcurve.folders import is_folder, replacing_folder, require_folder, require_no_folders
 from solarcurve.models.curve import PowerCurve
+from solarcurve.models.pooling.shared_model import SharedModel
 from solarcurve.models.regression_curve import RegressionCurve
 from solarcurve.models.storage import require_replaceable
 from solarcurve.output import to_json, write_csv, write_text
@@ -38,7 +39,7 @@ class JobOutput:
     name: str
     job: str
     sections: Mapping[str, Any]  # of metrics.json
-    curve: PowerCurve | RegressionCurve | None = None
+    curve: PowerCurve | RegressionCurve | SharedModel | None = None
     predictions: pd.DataFrame | None = None
     render_report: Callable[[], str] | None = None
     plant_text: str | None = None

@@ -139,15 +139,19 @@ def measured_dates(dataset: Dataset, site: Site) -> np.ndarray:
     return days.astype("datetime64[D]")
 
 
-def split_days(dataset: Dataset, site: Site, test_from: date | None) -> tuple[Dataset, Dataset]:
-    """The training days and the held-out days after them. No solar day is cut in two."""
-    days = measured_dates(dataset, site)
+def first_held_out(days: np.ndarray, test_from: date | None) -> np.datetime64:
     first = days[int(len(days) * (1 - tuned.HELD_OUT_SHARE))] if test_from is None else np.datetime64(test_from)
     if test_from is not None and not days[0] < first <= days[-1]:
         raise InputError(
             f"test_from is {test_from}, but the days with power and weather run from {days[0]} to {days[-1]}. "
             "Choose a day between them, or leave it out to hold out the last 20%."
         )
+    return first
+
+
+def split_days(dataset: Dataset, site: Site, test_from: date | None) -> tuple[Dataset, Dataset]:
+    """The training days and the held-out days after them. No solar day is cut in two."""
+    first = first_held_out(measured_dates(dataset, site), test_from)
     day = solar_days(dataset.table.index, dataset.timing.duration, calendar_longitude(site))
     cut = int(np.searchsorted(day, first.astype(np.int64)))
     return dataset.select(slice(0, cut)), dataset.select(slice(cut, None))

@@ -45,9 +45,15 @@ class EvaluationResult:
     folder: Path | None
 
     @property
+    def _held_out(self) -> dict[str, Any]:
+        if "held_out" not in self.metrics:
+            raise InputError("The plant has no history, so there are no scores. Train it again when it has power.")
+        return self.metrics["held_out"]
+
+    @property
     def scores(self) -> pd.DataFrame:
         """Every score, by `model` and by the `rows` that it covers: "all" daytime rows, or the "clean" ones."""
-        models = self.metrics["held_out"]["models"]
+        models = self._held_out["models"]
         table = {(name, rows): scores for name, model in models.items() for rows, scores in model.items()}
         return pd.DataFrame.from_dict(table, "index").apply(pd.to_numeric).rename_axis(["model", "rows"])
 
@@ -78,13 +84,13 @@ class EvaluationResult:
         """
         if kind not in KINDS:
             raise InputError(f'There is no plot of the kind "{kind}". {suggest(str(kind), KINDS)}')
-        scores = self.metrics["held_out"]
+        scores = self._held_out
         if not scores["rows"]["all"]:
             raise InputError("No daytime row has both a measurement and a prediction, so there is nothing to plot.")
         return plot_chart(KINDS[kind](self.metrics["name"], self.predictions, scores), ax)
 
     def _parts(self) -> list[Table | str]:
-        scores = self.metrics["held_out"]
+        scores = self._held_out
         periods = [periods_table(scores)] if "periods" in scores else []
         return [*leaderboard_parts(scores), differences_table(scores), *periods]
 
@@ -111,12 +117,16 @@ class TrainingResult(EvaluationResult):
     registered: LoggedRun | None = None
 
     def _parts(self) -> list[Table | str]:
-        lines = [f"Fitted: {list_settings(self.curve.record['fitted'])}"]
+        is_scored = "held_out" in self.metrics
+        lines = [f"Fitted: {list_settings(self.curve.record['fitted'])}"] if is_scored else []
         if self.folder:
-            lines += [f"Model:  {self.folder / 'model'}", f"Report: {self.folder / 'report.html'}"]
+            lines += [f"Model:  {self.folder / 'model'}", *[f"Report: {self.folder / 'report.html'}"] * is_scored]
         if self.registered:
             lines.append(self.registered.describe())
-        return [*leaderboard_parts(self.metrics["held_out"]), "\n".join(lines)]
+        return [
+            *(leaderboard_parts(self._held_out) if is_scored else ["The plant has no history to score."]),
+            "\n".join(lines),
+        ]
 
 
 @dataclass(frozen=True, repr=False)

@@ -52,6 +52,7 @@ def train(
     quantiles: Sequence[float] = _AS_IN_PLANT,
     quantile_method: str = _AS_IN_PLANT,
     seed: int = _AS_IN_PLANT,
+    shared: str | PathLike[str] | None = None,
     track: bool = True,
     threads: int | None = None,
 ) -> TrainingResult:
@@ -100,6 +101,9 @@ def train(
         "auto", or the names of methods joined by commas.
     seed : int
         The same seed gives the same result, on any number of threads.
+    shared : path or str, optional
+        A fleet's shared model to start from: its folder, or `models:/NAME@ALIAS`. With it, a plant that has a declared
+        capacity needs no power at all.
     track : bool
         Log the run to MLflow, and register the curve under the plant's name.
     threads : int, optional
@@ -128,7 +132,10 @@ def train(
     if threads and not (isinstance(threads, Real) and threads >= 1):
         raise InputError(f"{option('threads')} must be 1 or more, but it is {threads!r}.")
     with background_logger() if track else nullcontext() as logger:
+        import pandas as pd
+
         from solarcurve.models.fitting.procedure import check_settings
+        from solarcurve.pipelines.joining import load_shared, read_history
         from solarcurve.pipelines.outputs import check_folder
         from solarcurve.pipelines.plant_data import PlantData
         from solarcurve.pipelines.plant_file import read_plant_file
@@ -141,6 +148,12 @@ def train(
         if track:
             check_name(plant_file.name)
         folder = check_folder(out, plant_file, gets_model=True)
-        curve, output = run_training(PlantData.read(plant_file, data, label, extra), settings, threads)
+        shared_model = None if shared is None else load_shared(shared)
+        if shared_model and data is None and label is None and not len(extra):
+            history = read_history(plant_file)
+        else:
+            history = PlantData.read(plant_file, data, label, extra)
+        curve, output = run_training(history, settings, threads, shared_model)
         registered = output.publish(folder, logger.log if logger else None)
-    return TrainingResult(output.metrics, output.predictions, folder, curve, registered)
+    predictions = pd.DataFrame() if output.predictions is None else output.predictions
+    return TrainingResult(output.metrics, predictions, folder, curve, registered)

@@ -11,15 +11,19 @@ import pandas as pd
 from solarcurve.data.quality.assess import Finding, flag_rows
 from solarcurve.models.components import MeflahComponent
 from solarcurve.models.curve import PowerCurve
+from solarcurve.models.fitting.candidates import SHARED
 from solarcurve.models.fitting.procedure import FittedCurve, fit_curve, refit_curve
 from solarcurve.models.importance import permutation_importance
+from solarcurve.models.pooling.shared_model import SharedModel
 from solarcurve.models.recent.by_lead import replay, score_leads
 from solarcurve.models.scoring.comparison import Comparison, build_rows
 from solarcurve.models.scoring.scores import score_comparison
 from solarcurve.models.seasons import spell_months
 from solarcurve.models.train_settings import TrainSettings
+from solarcurve.pipelines.joining import FEWEST_OWN_DAYS, days_with_power, require_same_weather, start_without_history
 from solarcurve.pipelines.outputs import JobOutput, scored_output
 from solarcurve.pipelines.plant_data import PlantData, split_days
+from solarcurve.reports.model_names import in_words
 from solarcurve.reports.plant_report import PlantReport
 from solarcurve.wording import list_settings
 
@@ -30,10 +34,16 @@ _UNSEEN = (
 )
 
 
-def run_training(history: PlantData, settings: TrainSettings, threads: int | None) -> tuple[PowerCurve, JobOutput]:
+def run_training(
+    history: PlantData, settings: TrainSettings, threads: int | None, shared: SharedModel | None = None
+) -> tuple[PowerCurve, JobOutput]:
+    if shared:
+        require_same_weather(history, settings, shared)
+        if days_with_power(history) < FEWEST_OWN_DAYS:
+            return start_without_history(history, settings, shared)
     plant_file, dataset = history.plant_file, history.dataset
     past, held_out = split_days(dataset, plant_file.site, settings.test_from)
-    fitted = fit_curve(past, plant_file.system, settings, plant_file.name, threads)
+    fitted = fit_curve(past, plant_file.system, settings, plant_file.name, threads, shared)
     curve, pick = fitted.curve, fitted.selection.pick
 
     _log.info("Scoring on the held-out days", extra={"progress": 0.7})
@@ -62,10 +72,15 @@ def run_training(history: PlantData, settings: TrainSettings, threads: int | Non
     findings, notes = _findings(fitted, final), final.notes
     if unseen := final.curve.record["unseen_months"]:
         notes += (_UNSEEN.format(spell_months(unseen)),)
+    if fitted.alone_because:
+        notes += (f"The plant was trained without the shared model. {fitted.alone_because}",)
     for sentence in (*map(str, findings), *notes, *history.caveats):
         _log.warning(sentence)
 
     sections = _describe_selection(fitted) | _describe_refit(history, fitted, final, held_out.table.index[0])
+    if shared:
+        weight = final.curve.record["weights"].get(SHARED, 0.0)
+        sections["pooling"] = {"model": shared.name, "weight": weight, "alone_because": fitted.alone_because}
     curve = final.curve.with_record(
         scores=scores["models"][pick]["all"],
         scored_rows=scores["rows"],
@@ -83,7 +98,7 @@ def run_training(history: PlantData, settings: TrainSettings, threads: int | Non
         facts=_facts(history, fitted),
         equations={name: it.fit.equation("kW") for name, it in components.items() if isinstance(it, MeflahComponent)},
         importance=importance,
-        command=_command(history, settings),
+        command=_command(history, settings, shared),
         warnings=history.caveats,
         system=curve.system,
         weather=curve.builder.chain_input(dataset.table, dataset.timing),
@@ -157,12 +172,15 @@ def _facts(history: PlantData, fitted: FittedCurve) -> dict[str, str]:
         "Plant, as fitted": list_settings(training.fitted),
         "Model chain": list_settings(_chain(fitted.curve)),
         "Training days": f"{dates[0]} to {dates[-1]}: {rows:,} clean daylight rows on {len(dates)} days",
-        "Blend": ", ".join(f"{name} {weight:.0%}" for name, weight in selection.weights.items()),
-        "Saved model": f"{selection.pick}, picked on the training days, then refitted with the held-out days as well",
+        "Blend": ", ".join(f"{in_words(name, 'train')} {weight:.0%}" for name, weight in selection.weights.items()),
+        "Saved model": f"{in_words(selection.pick, 'train')}, picked on the training days, then refitted on all days",
     }
 
 
-def _command(history: PlantData, settings: TrainSettings) -> str:
+def _command(history: PlantData, settings: TrainSettings, shared: SharedModel | None) -> str:
     declared = history.plant_file.train.as_flag_values()
     changed = {key: value for key, value in settings.as_flag_values().items() if value != declared.get(key)}
-    return history.command(["train", Path(history.plant_file.origin).name], {"out": "run", **changed})
+    return history.command(
+        ["train", Path(history.plant_file.origin).name],
+        {"out": "run", **changed, "shared": shared and f"models:/{shared.name}@champion"},
+    )

@@ -20,6 +20,7 @@ _NAMES = {
     "forest": ModelName("similar past hours", "Physics, corrected by what the plant gave in like conditions."),
     "boosting": ModelName("learned rules", "Physics, corrected by many small if-then rules that build on each other."),
     "mlp": ModelName("neural network", "Physics, corrected by a small neural network."),
+    "shared": ModelName("what the fleet has learned", "Physics, corrected by the errors seen at many plants."),
     "blend": ModelName("mix of models", "A weighted average of the models that did best in training."),
     "ensemble": ModelName("average of physical models", "The mean of many ways to do the physics."),
     "P(G)": ModelName("sunlight formula", "A straight-line fit of power to the light on the modules."),

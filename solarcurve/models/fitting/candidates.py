@@ -25,7 +25,7 @@ from solarcurve.models.point_learner import TRAINERS, PointLearner, Target
 from solarcurve.models.scoring.metrics import PHYSICS
 from solarcurve.models.trainers.trainer import Objective
 
-BLEND, ENSEMBLE = "blend", "ensemble"
+BLEND, ENSEMBLE, SHARED = "blend", "ensemble", "shared"
 BASELINES = (PHYSICS, ENSEMBLE, *METHODS)
 
 

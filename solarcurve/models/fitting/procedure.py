@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from solarcurve.data.dataset import Dataset, WeatherRows
-from solarcurve.data.measured import Meter
 from solarcurve.data.quality.assess import Quality
-from solarcurve.data.readers.frames import describe_frame
 from solarcurve.data.screening.weather_checks import TrainingWeather
+from solarcurve.data.timeline.date_line import calendar_longitude
 from solarcurve.errors import InputError, option, suggest
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.ensembles import member_columns
@@ -19,7 +18,8 @@ from solarcurve.features.training_set import TrainingSet, build_training_set, ch
 from solarcurve.models.adjustments import Adjustments
 from solarcurve.models.components import EnsembleComponent
 from solarcurve.models.curve import PowerCurve
-from solarcurve.models.fitting.candidates import BASELINES, BLEND, ENSEMBLE, Candidate, available_trainers
+from solarcurve.models.fitting.borrowing import SharedCandidate, borrow
+from solarcurve.models.fitting.candidates import BASELINES, BLEND, ENSEMBLE, SHARED, Candidate, available_trainers
 from solarcurve.models.fitting.choices import choose_builder, choose_template, rank_predictors
 from solarcurve.models.fitting.parallel import one_blas_thread, run_each
 from solarcurve.models.fitting.quantile_selection import (
@@ -29,11 +29,13 @@ from solarcurve.models.fitting.quantile_selection import (
     select_quantiles,
     validate_methods,
 )
+from solarcurve.models.fitting.recent_fit import fit_recent
 from solarcurve.models.fitting.selection import ModelSelection, refit_pick, select_model
+from solarcurve.models.pooling.shared_model import SharedModel
 from solarcurve.models.quantiles.methods import METHODS, choose_methods
-from solarcurve.models.recent.recent_power import RecentPower
 from solarcurve.models.seasons import unseen_months
 from solarcurve.models.train_settings import TrainSettings
+from solarcurve.physics.sun import solar_days
 from solarcurve.physics.system import System
 from solarcurve.version import __version__
 
@@ -65,6 +67,7 @@ class FittedCurve:
     quantiles: QuantileSelection | None
     quality: Quality
     notes: tuple[str, ...]
+    alone_because: str | None = None  # if a shared model was offered, and not taken
 
     def predict_later(self, dataset: Dataset, threads: int | None = None, first_row: int = 0) -> LaterDays:
         """Every candidate and quantile method on the rows of `dataset` from `first_row` on.
@@ -104,7 +107,12 @@ def check_settings(settings: TrainSettings) -> tuple[list[str], list[str]]:
 
 @one_blas_thread()
 def fit_curve(
-    dataset: Dataset, system: System, settings: TrainSettings, name: str = "plant", threads: int | None = None
+    dataset: Dataset,
+    system: System,
+    settings: TrainSettings,
+    name: str = "plant",
+    threads: int | None = None,
+    shared: SharedModel | None = None,
 ) -> FittedCurve:
     """Check the data, calibrate, validate every candidate forward in time, and pick."""
     trainers, notes = check_settings(settings)
@@ -123,7 +131,12 @@ def fit_curve(
         builder = replace(builder, names=rank_predictors(training, template)[: settings.top_features])
         training = build_training_set(checked, builder)
 
-    selection, quantiles = select_model(training, trainers, template, settings, threads), None
+    offer = None
+    if shared:
+        days = solar_days(dataset.table.index[-1:], dataset.timing.duration, calendar_longitude(system.site))
+        offer = borrow(shared, int(days[0]) + 1, training, checked.quality.findings, settings)
+    borrowed, refusal = ([offer], None) if isinstance(offer, Candidate) else ([], offer)
+    selection, quantiles = select_model(training, trainers, template, settings, threads, borrowed), None
     adjustments = _fit_adjustments(dataset, training, selection)
     if methods:
         _log.info("Fitting and calibrating %d quantiles", len(settings.quantiles))
@@ -131,7 +144,7 @@ def fit_curve(
         quantiles = select_quantiles(settings.quantiles, rows, validate_methods(methods, rows, threads), threads)
     curve = _assemble(name, dataset, training, selection, adjustments, quantiles)
     notes += [*chosen, *checked.notes, *training.notes]
-    return FittedCurve(curve, settings, builder, training, selection, quantiles, checked.quality, tuple(notes))
+    return FittedCurve(curve, settings, builder, training, selection, quantiles, checked.quality, tuple(notes), refusal)
 
 
 @one_blas_thread()
@@ -150,7 +163,12 @@ def refit_curve(earlier: FittedCurve, dataset: Dataset, later: LaterDays, thread
     change = change if abs(change - 1) > _NEW_STEP else 1.0
 
     out_of_fold = change * pd.concat([earlier.selection.out_of_fold, later.unadjusted])
-    selection, quantiles = refit_pick(earlier.selection, training, out_of_fold, threads), None
+    selection = earlier.selection
+    if isinstance(borrowed := selection.candidates.get(SHARED), SharedCandidate):  # no day is held out any more
+        selection = replace(
+            selection, candidates=selection.candidates | {SHARED: replace(borrowed, first_unseen=np.inf)}
+        )
+    selection, quantiles = refit_pick(selection, training, out_of_fold, threads), None
     adjustments = _fit_adjustments(dataset, training, selection)
     if earlier.quantiles:
         by_method = {
@@ -165,8 +183,10 @@ def refit_curve(earlier: FittedCurve, dataset: Dataset, later: LaterDays, thread
 
 
 def _fit_adjustments(dataset: Dataset, training: TrainingSet, selection: ModelSelection) -> Adjustments:
-    blend = selection.blend_of(selection.pick)
-    return Adjustments.fit(training, blend, dataset.timing.step, is_baseline=selection.pick in BASELINES)
+    blend, usual_factor = selection.blend_of(selection.pick), None
+    if isinstance(borrowed := selection.candidates.get(SHARED), SharedCandidate):
+        usual_factor = borrowed.usual_output_factor(selection.components.get(SHARED))
+    return Adjustments.fit(training, blend, dataset.timing.step, selection.pick in BASELINES, usual_factor)
 
 
 def _calibration_set(
@@ -205,6 +225,13 @@ def _assemble(
         "members": [column for column in dataset.table if "@" in column and column not in builder.inputs],
         "version": __version__,
     }
+    borrowed = selection.candidates.get(SHARED)
+    if (
+        isinstance(borrowed, SharedCandidate)
+        and borrowed.stage
+        and borrowed.stage.until > training.measured.day[-1] + 1
+    ):
+        record["trained_until"] = borrowed.stage.period["trained_until"]  # those days are no test any more
     weather = WeatherRows(dataset.table.set_axis(dataset.timing.stamps(starts)), dataset.timing)
     return PowerCurve(
         name=name,
@@ -216,26 +243,5 @@ def _assemble(
         record=record,
         training_weather=TrainingWeather.of(builder.system.site, weather, builder.inputs, builder.ghi_is_tilted),
         adjustments=adjustments,
-        recent=_fit_recent(dataset, training, selection, adjustments, quantiles),
+        recent=fit_recent(dataset, training, selection, adjustments, quantiles),
     )
-
-
-def _fit_recent(
-    dataset: Dataset,
-    training: TrainingSet,
-    selection: ModelSelection,
-    adjustments: Adjustments,
-    quantiles: QuantileSelection | None,
-) -> RecentPower:
-    """On the days of the forward folds. Their outages and snow count too, since the meter will read those."""
-    point_kw = np.full(len(training.measured), np.nan)
-    point_kw[training.is_clean] = selection.mix(selection.out_of_fold, selection.pick)
-    later = slice(int(np.isfinite(point_kw).argmax()), None)
-    predictors, point_kw = training.measured.select(later), point_kw[later]
-    point_kw[np.isnan(point_kw)] = selection.blend_of(selection.pick).predict(predictors.select(np.isnan(point_kw)))
-    table = adjustments.apply(predictors.alone(), point_kw, training.ceiling_kw)
-    table = table.assign(lasting=0.0).join(quantiles.calibrated) if quantiles else table
-    source = dataset.power_source or describe_frame(dataset.table, ["power_kw"], dataset.timing.label, None, ())
-    meter = Meter(source, dataset.power_timing or dataset.timing, training.builder.system.plant.total_dc_kw)
-    capacity_kw, power_kw = predictors.capacity_kw, training.measured_kw[later]
-    return RecentPower.fit(table, power_kw, dataset.timing, meter, capacity_kw, training.ceiling_kw)

@@ -45,16 +45,21 @@ class CalibrationSet:
     def of(
         cls, training: TrainingSet, out_of_fold_kw: np.ndarray, point: Blend, half_life_days: float, seed: int
     ) -> Self:
-        """`out_of_fold_kw` lies on the clean rows. The fitted `point` curve has seen none of the others."""
         predictors, power_kw, ceiling_kw = training.measured, training.measured_kw, training.ceiling_kw
-        point_kw = np.full(len(predictors), np.nan)
-        point_kw[training.is_clean] = _with_first_days(training, out_of_fold_kw)
-        point_kw[np.isnan(point_kw)] = point.predict(predictors.select(np.isnan(point_kw)))
+        point_kw = unseen_power(training, _with_first_days(training, out_of_fold_kw), point)
         inputs = LearnerInputs.of(predictors, ceiling_kw, point_kw)
         examples = Examples(inputs, power_kw / predictors.power_clear_kw, recency(predictors.day, half_life_days), seed)
         return cls(
             predictors, power_kw, point_kw, ceiling_kw, examples.select(training.is_clean), training.spans_seasons
         )
+
+
+def unseen_power(training: TrainingSet, out_of_fold_kw: np.ndarray, point: Blend) -> np.ndarray:
+    """On all measured rows. `out_of_fold_kw` lies on the clean ones, and the `point` curve has seen no others."""
+    point_kw = np.full(len(training.measured), np.nan)
+    point_kw[training.is_clean] = out_of_fold_kw
+    point_kw[np.isnan(point_kw)] = point.predict(training.measured.select(np.isnan(point_kw)))
+    return point_kw
 
 
 def _with_first_days(training: TrainingSet, out_of_fold_kw: np.ndarray) -> np.ndarray:

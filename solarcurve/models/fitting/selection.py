@@ -80,11 +80,16 @@ class ModelSelection:
 
 
 def select_model(
-    training: TrainingSet, trainers: Sequence[str], template: Candidate, settings: TrainSettings, threads: int | None
+    training: TrainingSet,
+    trainers: Sequence[str],
+    template: Candidate,
+    settings: TrainSettings,
+    threads: int | None,
+    borrowed: Sequence[Candidate] = (),
 ) -> ModelSelection:
     learners, trials = _specify_learners(training, trainers, template, settings)
     baselines = [Candidate(name, settings.objective) for name in _baselines(training.builder, settings)]
-    candidates = {candidate.name: candidate for candidate in (*baselines, *learners)}
+    candidates = {candidate.name: candidate for candidate in (*baselines, *borrowed, *learners)}
 
     def run(job: tuple[str, Fold | None]) -> Any:
         name, fold = job

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.optimize import minimize, nnls
 
 from solarcurve import tuned
-from solarcurve.models.fitting.candidates import BASELINES, PHYSICS, loss
+from solarcurve.models.fitting.candidates import BASELINES, PHYSICS, SHARED, loss
 from solarcurve.models.quantiles.knots import KNOTS, SHARES, knot_loss
 from solarcurve.models.scoring.metrics import pinball_loss
 from solarcurve.models.trainers.trainer import Objective
@@ -19,15 +19,18 @@ _MOST_ROWS = 4000
 def blend_weights(predicted: pd.DataFrame, power_kw: np.ndarray, days: int, objective: Objective) -> dict[str, float]:
     """Non-negative weights that sum to 1, and minimise the relative error plus the distance from a prior.
 
-    The prior is shared among the trainers and the chain, and leans on the chain when there are few `days`.
+    The prior is shared among the trainers and the chain, and leans on the chain when there are few `days`. With a
+    fleet's shared model it leans on that, and for longer.
     """
     errors = predicted.to_numpy() - power_kw[:, None]
     errors = errors[np.isfinite(errors).all(axis=1)]
     errors /= max(min(loss(column, "rmse") for column in errors.T), 1e-9 * power_kw.max())
     names = predicted.columns
-    usual = np.array([tuned.BLEND_PRIOR.get(name, float(name not in BASELINES)) for name in names])
+    usual = np.array([tuned.BLEND_PRIOR.get(name, float(name not in (*BASELINES, SHARED))) for name in names])
     doubt = np.exp(-days / tuned.SHORT_HISTORY_DAYS)
     prior = (1 - doubt) * usual / usual.sum() + doubt * (names == PHYSICS)
+    if SHARED in names:
+        prior += ((names == SHARED) - prior) * tuned.SHARED_DAYS / (tuned.SHARED_DAYS + days)
     pull = np.sqrt(tuned.BLEND_SHRINKAGE / (1 - doubt))
 
     row_weight = np.ones(len(errors))

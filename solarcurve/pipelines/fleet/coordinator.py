@@ -1,29 +1,26 @@
 """Training a fleet. Workers train; this process alone registers, so a plant that is trained twice registers once."""
 
 import logging
-import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from time import monotonic
-
-import pandas as pd
 
 from solarcurve.errors import InputError, SolarcurveError, option
 from solarcurve.folders import require_folder
-from solarcurve.output import write_csv, write_text
 from solarcurve.pipelines.fleet.cluster import LOCAL_PATIENCE, REMOTE_PATIENCE, connect
 from solarcurve.pipelines.fleet.dispatch import ClusterError, Dispatcher
+from solarcurve.pipelines.fleet.fleet_folder import plant_folders
 from solarcurve.pipelines.fleet.plants import Member, find_members
-from solarcurve.pipelines.fleet.worker import Delivery, Outcome, holding
+from solarcurve.pipelines.fleet.ranking import Ranking
+from solarcurve.pipelines.fleet.worker import Delivery, Outcome, holding, train_member
 from solarcurve.pipelines.tracking.job_results import JobResults, checked_copy
 from solarcurve.pipelines.tracking.runs import log_results, to_log_later
 from solarcurve.pipelines.tracking.store import TrackingError, open_store
-from solarcurve.reports.fleet_report import render_fleet
+from solarcurve.wording import list_names
 
 _FAILURES_BEFORE_GIVING_UP = 3  # in a row; each costs seconds when the store is down
-_SAVE_SECONDS = 60  # how far the report may lag, which shows if the fleet is killed outright
 _log = logging.getLogger(__name__)
 
 
@@ -32,25 +29,40 @@ class FleetResult:
     plants: list[Outcome]  # best first
     report: Path
     ui_hint: str | None
+    shared_models: list[Outcome]
 
 
 def train_fleet(
-    plants: Path, out: Path, table: Path | None = None, scheduler: str | None = None, workers: int | None = None
+    plants: Path,
+    out: Path,
+    table: Path | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    pool: bool = False,
 ) -> FleetResult:
-    """Train every plant into OUT/plants/NAME, register each, and write OUT/report.html and OUT/ranking.csv."""
+    """Train every plant into OUT/plants/NAME, register each, and write OUT/report.html and OUT/ranking.csv.
+
+    With `pool`, the shared models go to OUT/shared/NAME first.
+    """
     require_folder(out)
     members, refusals = find_members(plants, table, out)
-    ranking = _Ranking(plants.resolve().stem, out, members, len(members) + len(refusals))
+    ranking = Ranking(plants.resolve().stem, out, members, len(members) + len(refusals))
     registrar = _Registrar()
     busy = InputError(f"Another fleet is writing to {out}. Wait for it to end, or choose another {option('out')}.")
     with holding(out / ".fleet.lock", 0, busy):
         for refusal in refusals:
             ranking.add(Outcome(refusal.name, "refused", refusal.error))
         if members:
-            _train_all(members, out.resolve() / "plants", scheduler, workers, registrar, ranking)
+            _train_all(members, out.resolve() / "plants", scheduler, workers, pool, registrar, ranking)
         else:
             ranking.save()
-    return FleetResult(ranking.best_first(), out / "report.html", registrar.ui_hint)
+    outcomes = ranking.best_first()
+    if former := sorted(set(plant_folders(out)) - {outcome.name for outcome in outcomes}):
+        _log.warning(
+            f"{out / 'plants'} also holds {list_names(former)}, which this run did not train. Every plant there counts "
+            "in the fleet's predictions, so delete the folders of any that have left."
+        )
+    return FleetResult(outcomes, out / "report.html", registrar.ui_hint, ranking.shared_models)
 
 
 def _train_all(
@@ -58,20 +70,35 @@ def _train_all(
     folders: Path,
     scheduler: str | None,
     workers: int | None,
+    pool: bool,
     registrar: "_Registrar",
-    ranking: "_Ranking",
+    ranking: Ranking,
 ) -> None:
     with connect(scheduler, workers, len(members)) as client:
         folders.mkdir(parents=True, exist_ok=True)
-        dispatcher = Dispatcher(client, members, folders, REMOTE_PATIENCE if scheduler else LOCAL_PATIENCE)
+        dispatch = partial(Dispatcher, client, folders, REMOTE_PATIENCE if scheduler else LOCAL_PATIENCE)
+        dispatcher, alone_because = None, {}
         try:
             ranking.save()  # an earlier run's report would link to folders that are about to change
+            if pool:
+                from solarcurve.pipelines.fleet.pools import fit_pools  # with the learners, which are slow to import
+
+                pools = fit_pools(
+                    ranking.name, members, folders.with_name("shared"), lambda *job: dispatch(*job).deliveries()
+                )
+                members, alone_because = pools.members, pools.alone_because
+                ranking.shared_models = [registrar.register(model) for model in pools.models]
+            dispatcher = dispatch(train_member, members)
             dispatcher.step()
             registrar.prepare()
             for delivery in dispatcher.deliveries():
                 ranking.expect(delivery.outcome)
-                ranking.add(registrar.register(delivery))
+                outcome = registrar.register(delivery)
+                if outcome.folder and outcome.name in alone_because:
+                    outcome = replace(outcome, alone_because=alone_because[outcome.name])
+                ranking.add(outcome, delivery.held_out)
                 ranking.save_if_due()
+            ranking.compare_plants()
         except ClusterError as error:
             ranking.stop(str(error))
         except MemoryError:
@@ -80,61 +107,9 @@ def _train_all(
             ranking.stop("It was interrupted.")
             raise
         finally:
-            for delivery in dispatcher.finished:
+            for delivery in dispatcher.finished if dispatcher else ():
                 ranking.expect(delivery.outcome)
             ranking.save()
-
-
-class _Ranking:
-    """Every plant's outcome so far, and the two files that show them."""
-
-    def __init__(self, name: str, out: Path, members: Sequence[Member], count: int) -> None:
-        self._cause = "The fleet is still running, or was stopped. If it was stopped, run it again."
-        self._name, self._out, self._count = name, out, count
-        self._settled: list[Outcome] = []
-        self._open: dict[str, Outcome | None] = {member.name: None for member in members}
-        self._saved = monotonic()
-
-    def expect(self, outcome: Outcome) -> None:
-        """Note what to report of a finished plant if the fleet stops before it is registered."""
-        stopped = replace(outcome, status="unregistered", error="The fleet was stopped. Run it again.")
-        self._open[outcome.name] = stopped if outcome.folder else outcome
-
-    def add(self, outcome: Outcome) -> None:
-        self._settled.append(outcome)
-        if self._open.get(outcome.name):
-            del self._open[outcome.name]
-        progress = f"[{len(self._settled)}/{self._count}] {outcome.name}: {outcome.status}"
-        if outcome.error:
-            _log.warning("%s. %s", progress, outcome.error)
-        else:
-            _log.info("%s", progress, extra={"progress": len(self._settled) / self._count})
-
-    def stop(self, cause: str) -> None:
-        self._cause = f"The fleet stopped early. {cause} Another run will go on from here."
-        _log.warning("%s", self._cause)
-
-    def best_first(self) -> list[Outcome]:
-        unsettled = [outcome or Outcome(name, "unfinished", self._cause) for name, outcome in self._open.items()]
-        return sorted(self._settled + unsettled, key=_rank)
-
-    def save_if_due(self) -> None:
-        if monotonic() - self._saved >= _SAVE_SECONDS:
-            self.save()
-
-    def save(self) -> None:
-        rows = [asdict(outcome) for outcome in self.best_first()]
-        page = render_fleet(self._name, rows)
-        report = self._out / "report.html"
-        if report.is_file():
-            report.unlink()  # first, so that no kill leaves it beside another ranking
-        write_csv(self._out / "ranking.csv", pd.DataFrame(rows).drop(columns="folder"))
-        write_text(report, page)
-        self._saved = monotonic()
-
-
-def _rank(plant: Outcome) -> tuple[float, str]:
-    return math.inf if plant.rmse_percent is None else plant.rmse_percent, plant.name
 
 
 class _Registrar:

@@ -15,7 +15,7 @@ from typing import Any
 
 from solarcurve.errors import SolarcurveError
 from solarcurve.pipelines.fleet.plants import Member
-from solarcurve.pipelines.fleet.worker import Delivery, Outcome, train_member
+from solarcurve.pipelines.fleet.worker import Delivery, Job, Outcome, run_job
 from solarcurve.version import __version__
 
 _TRIES = 3  # deaths of a plant's worker, which may also die for reasons of its own
@@ -42,11 +42,11 @@ class _Assignment:
 
 
 class Dispatcher:
-    """Trains plants into `folders`, and gives up after `patience` seconds without a usable worker."""
+    """Runs `job` on each plant, and gives up after `patience` seconds without a usable worker."""
 
-    def __init__(self, client: Any, members: Sequence[Member], folders: Path, patience: float) -> None:
+    def __init__(self, client: Any, folders: Path, patience: float, job: Job, members: Sequence[Member]) -> None:
         self.finished: deque[Delivery] = deque()  # not yet handed on
-        self._client, self._folders, self._patience = client, folders, patience
+        self._client, self._job, self._folders, self._patience = client, job, folders, patience
         self._waiting = deque(members)
         self._running: dict[str, _Assignment] = {}
         self._deaths: Counter[str] = Counter()
@@ -150,7 +150,7 @@ class Dispatcher:
 
     def _submit(self, member: Member, address: str, worker: WorkerInfo) -> None:
         folder = self._folders / member.name
-        future = self._client.submit(train_member, member, folder, __version__, workers=[address], pure=False)
+        future = self._client.submit(run_job, self._job, member, folder, __version__, workers=[address], pure=False)
         future.add_done_callback(lambda _: self._news.set())
         self._running[member.name] = _Assignment(member, future, address, worker["memory_limit"], monotonic())
 

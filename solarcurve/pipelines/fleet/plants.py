@@ -33,6 +33,7 @@ class Member:
     name: str
     text: str
     path: Path  # absolute; data paths are relative to its folder
+    shared: Path | None = None  # the folder of the shared model that it may borrow from
 
 
 @dataclass(frozen=True)

@@ -1,27 +1,24 @@
 """What a worker does for one plant. It writes to the disk only; the coordinating process talks to MLflow."""
 
-import hashlib
-import json
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from filelock import FileLock, Timeout
 
-from solarcurve.data.tables.archives import find_files
 from solarcurve.errors import InputError, SolarcurveError
-from solarcurve.models.storage import read_model
-from solarcurve.output import to_json, write_text
+from solarcurve.pipelines.fleet.held_out import HeldOut
 from solarcurve.pipelines.fleet.plants import Member
+from solarcurve.pipelines.fleet.receipts import digest_inputs, finished_metrics, write_receipt
 from solarcurve.pipelines.plant_file import PlantFile
+from solarcurve.pipelines.tracking.job_results import checksum
 from solarcurve.pipelines.tracking.versions import check_name
 from solarcurve.version import __version__
 
 Status = Literal["trained", "unchanged", "refused", "failed", "unregistered", "unfinished"]
-_RECEIPT = ".finished"
 _LOCK_SECONDS = 600
 
 # A plant's warnings are in its report. Without a handler, Python would print them all, with no plant's name.
@@ -43,6 +40,11 @@ class Outcome:
     skill_percent: float | None = None
     version: int | None = None
     alias: str | None = None
+    shared_model: str | None = None
+    shared_weight: float | None = None  # in the saved curve
+    alone_because: str | None = None  # in a fleet that pools
+    recent_to_neighbours: float | None = None  # see `compare_with_neighbours`
+    nameplate_to_neighbours: float | None = None
 
 
 @dataclass(frozen=True)
@@ -51,28 +53,39 @@ class Delivery:
 
     outcome: Outcome
     created: str | None = None  # as in its metrics.json, which tells it from any other job's result
+    held_out: HeldOut | None = None
+    value: Any = None  # of a job that does not train
 
 
-def train_member(member: Member, folder: Path, coordinator_version: str) -> Delivery:
-    """Train one plant into `folder`, unless that holds the result of the same inputs already."""
-    from solarcurve.pipelines.training import train
+Job = Callable[[Member, PlantFile, Path], Delivery]
+"""It gets the plant, that plant's parsed file, and the folder for its results."""
 
+
+def run_job(job: Job, member: Member, folder: Path, coordinator_version: str) -> Delivery:
     try:
         _require_fit_worker(folder, coordinator_version)
-        plant = PlantFile.from_text(member.text, member.path)
-        check_name(plant.name)
-        with holding_plant(folder, _LOCK_SECONDS):
-            inputs = _digest_inputs(plant)
-            status: Status = "unchanged"
-            if (metrics := _finished_metrics(folder, inputs)) is None:
-                metrics = train(plant, folder, track=False, threads=1).metrics  # Dask runs a plant per thread already
-                write_text(folder / _RECEIPT, _receipt(metrics, inputs))
-                status = "trained"
-            return Delivery(_summarise(member.name, status, folder, metrics), metrics["created"])
+        return job(member, PlantFile.from_text(member.text, member.path), folder)
     except MemoryError:
         return Delivery(Outcome(member.name, "failed", "Its worker ran out of memory. Give each worker more."))
     except (SolarcurveError, OSError) as error:
         return Delivery(Outcome(member.name, "refused" if isinstance(error, InputError) else "failed", str(error)))
+
+
+def train_member(member: Member, plant: PlantFile, folder: Path) -> Delivery:
+    """Train one plant into `folder`, unless that holds the result of the same inputs already."""
+    from solarcurve.pipelines.training import train
+
+    check_name(plant.name)
+    with holding_plant(folder, _LOCK_SECONDS):
+        inputs = digest_inputs(plant) + (checksum(member.shared / "model") if member.shared else "")
+        status: Status = "unchanged"
+        if (metrics := finished_metrics(folder, inputs)) is None:
+            # Dask runs a plant per thread already.
+            metrics = train(plant, folder, shared=member.shared, track=False, threads=1).metrics
+            write_receipt(folder, metrics, inputs)
+            status = "trained"
+        held_out = HeldOut.read(folder, plant, metrics) if "held_out" in metrics else None
+        return Delivery(_summarise(plant, status, folder, metrics), metrics["created"], held_out)
 
 
 def holding_plant(folder: Path, seconds: float) -> AbstractContextManager[None]:
@@ -99,40 +112,23 @@ def _require_fit_worker(folder: Path, coordinator_version: str) -> None:
         raise SolarcurveError(f"A worker cannot see {folder.parent}. Mount it at that path on every worker.")
 
 
-def _digest_inputs(plant: PlantFile) -> str:
-    """Changes with the settings, the contents of the data files and the release; not with comments or file times."""
-    digest = hashlib.sha256(f"{__version__} {plant.model_dump_json()}".encode())
-    for source in plant.data:
-        for path in find_files(source.path, plant.folder):
-            with path.open("rb") as data:
-                digest.update(hashlib.file_digest(data, "sha256").digest())
-    return digest.hexdigest()
-
-
-def _receipt(metrics: dict[str, Any], inputs: str) -> str:
-    """Ties the inputs to one result, so that it lapses if another job writes into the folder."""
-    return hashlib.sha256((inputs + to_json(metrics)).encode()).hexdigest()
-
-
-def _finished_metrics(folder: Path, inputs: str) -> dict[str, Any] | None:
-    """The metrics of a whole result of these very inputs, if the folder holds one."""
-    try:
-        read_model(folder / "model")
-        metrics = json.loads((folder / "metrics.json").read_bytes())
-        is_ours = (folder / _RECEIPT).read_text(encoding="utf-8") == _receipt(metrics, inputs)
-    except (ValueError, OSError):
-        return None
-    return metrics if is_ours and (folder / "report.html").is_file() else None
-
-
-def _summarise(name: str, status: Status, folder: Path, results: dict[str, Any]) -> Outcome:
-    held_out = results["held_out"]
-    scores = held_out["models"][results["pick"]]
-    return Outcome(
-        name,
+def _summarise(plant: PlantFile, status: Status, folder: Path, results: dict[str, Any]) -> Outcome:
+    pooling = results.get("pooling", {})
+    outcome = Outcome(
+        plant.name,
         status,
         folder=folder,
         pick=results["pick"],
+        capacity_kw=plant.plant.total_dc_kw,
+        shared_model=None if pooling.get("alone_because") else pooling.get("model"),
+        shared_weight=pooling.get("weight"),
+        alone_because=pooling.get("alone_because"),
+    )
+    if not (held_out := results.get("held_out")):  # a plant without history
+        return outcome
+    scores = held_out["models"][results["pick"]]
+    return replace(
+        outcome,
         capacity_kw=held_out["capacity_kw"],
         held_out_days=held_out["rows"]["days"],
         clean_rmse_percent=scores["clean"]["rmse_percent"],

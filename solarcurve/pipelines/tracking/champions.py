@@ -7,8 +7,8 @@ from os import PathLike
 from typing import Any
 
 from solarcurve.errors import InputError
-from solarcurve.models.saved import load_folder
 from solarcurve.pipelines.tracking import versions
+from solarcurve.pipelines.tracking.job_results import require_loadable
 from solarcurve.pipelines.tracking.lineage import facts_of
 from solarcurve.pipelines.tracking.store import Store, TrackingError, open_store
 from solarcurve.pipelines.tracking.versions import CHALLENGER, CHAMPION, Move
@@ -96,7 +96,9 @@ def promote(name: str, version: int | str = CHALLENGER, *, gate: str | PathLike[
             return Promotion(name, False, champion, champion, f"Version {number} is the champion already.")
         if gate is None:
             with versions.downloaded_model(store, challenger) as folder:
-                load_folder(folder)  # a version that cannot be loaded must not reach those who look the champion up
+                require_loadable(
+                    folder
+                )  # a version that cannot be loaded must not reach those who look the champion up
             return _move(store, name, "promote", champion, number, "Promoted without a gate.")
 
         from solarcurve.pipelines.tracking.gate import compare_versions

@@ -52,6 +52,13 @@ def checksum(part: Path) -> str:
     return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
 
 
+def require_loadable(folder: Path) -> None:
+    """Of a curve, or of a fleet's shared model."""
+    from solarcurve.models.pooling.shared_model import SharedModel  # with the data checks, which are slow to import
+
+    (SharedModel.load if read_model(folder).kind == SharedModel.KIND else load_folder)(folder)
+
+
 @contextmanager
 def checked_copy(folder: Path) -> Iterator[JobResults]:
     """A private copy of the results in `folder`, so that what is checked is what is logged."""
@@ -61,7 +68,7 @@ def checked_copy(folder: Path) -> Iterator[JobResults]:
         try:
             results = JobResults.read(copy)
             if results.stored:
-                load_folder(copy / "model")  # a model that cannot be loaded must not be registered
+                require_loadable(copy / "model")  # a model that cannot be loaded must not be registered
             with blaming(copy / METRICS):
                 strangers = _strangers(results)
         except InputError as error:

@@ -16,7 +16,7 @@ from tests.pipelines.services import wait_until
 RELEASED = threading.Event()
 
 
-def pretend_to_train(member, *_):
+def pretend_to_train(job, member, *_):
     if member.name.startswith("slow"):
         assert RELEASED.wait(180)
     return member.name
@@ -25,14 +25,14 @@ def pretend_to_train(member, *_):
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
     RELEASED.clear()
-    monkeypatch.setattr(dispatch, "train_member", pretend_to_train)
+    monkeypatch.setattr(dispatch, "run_job", pretend_to_train)
     monkeypatch.setattr(dispatch, "_POLL_SECONDS", 0.02)
     yield
     RELEASED.set()
 
 
 def dispatcher_of(client, *names, patience=180):
-    return Dispatcher(client, [SimpleNamespace(name=name) for name in names], Path(), patience)
+    return Dispatcher(client, Path(), patience, None, [SimpleNamespace(name=name) for name in names])
 
 
 def pause(local, worker):
@@ -41,10 +41,10 @@ def pause(local, worker):
 
 
 def test_a_plant_that_kills_its_worker_fails_alone_and_after_the_others(monkeypatch):
-    def train(member, *_):
+    def train(job, member, *_):
         return os._exit(1) if member.name == "deadly" else member.name
 
-    monkeypatch.setattr(dispatch, "train_member", train)
+    monkeypatch.setattr(dispatch, "run_job", train)
     monkeypatch.setattr(dispatch, "_TRIES", 2)
     with cluster.connect(None, workers=1, plants=3) as client:
         *healthy, deadly = dispatcher_of(client, "deadly", "a", "b").deliveries()

@@ -17,9 +17,9 @@ import psutil
 import pytest
 from distributed import Client
 
-from solarcurve.pipelines.fleet import cluster, coordinator, dispatch, worker
+from solarcurve.pipelines.fleet import cluster, coordinator, dispatch, ranking, worker
 from solarcurve.pipelines.fleet.plants import Member
-from solarcurve.pipelines.fleet.worker import train_member
+from solarcurve.pipelines.fleet.worker import run_job, train_member
 from solarcurve.version import __version__
 from tests.pipelines.fleet.clusters import cluster_of_threads
 from tests.pipelines.services import LOOPBACK, free_port, new_store, running, unavailable_server, wait_until
@@ -174,8 +174,8 @@ def test_a_crash_in_one_plant_does_not_stop_the_rest(fleet, monkeypatch):
 def test_a_worker_says_what_it_cannot_reach():
     path = add_plant("roof").resolve()
     member = Member("roof", path.read_text(encoding="utf-8"), path)
-    assert "cannot see" in train_member(member, Path("unmounted/roof").resolve(), __version__).outcome.error
-    assert "Install 0.0.1" in train_member(member, Path("roof").resolve(), "0.0.1").outcome.error
+    assert "cannot see" in run_job(train_member, member, Path("unmounted/roof").resolve(), __version__).outcome.error
+    assert "Install 0.0.1" in run_job(train_member, member, Path("roof").resolve(), "0.0.1").outcome.error
 
 
 def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
@@ -262,7 +262,7 @@ def test_a_worker_keeps_out_of_a_folder_that_another_is_writing(monkeypatch):
     monkeypatch.setattr(worker, "_LOCK_SECONDS", 0)
     path, folder = add_plant("roof").resolve(), Path("fleet/results").resolve()
     with worker.holding_plant(folder, 0):
-        delivery = train_member(Member("roof", path.read_text(encoding="utf-8"), path), folder, __version__)
+        delivery = run_job(train_member, Member("roof", path.read_text(encoding="utf-8"), path), folder, __version__)
     assert "Another worker is still writing" in delivery.outcome.error
     assert not folder.exists()
 
@@ -275,6 +275,6 @@ def test_a_failure_between_the_two_files_leaves_no_report_of_another_run(fleet, 
     Path("fleet/old.toml").write_text("", encoding="utf-8")
     assert (fleet().status, Path("out/report.html").exists()) == (2, True)
     Path("fleet/old.toml").rename("fleet/new.toml")
-    monkeypatch.setattr(coordinator, "write_text", fail)
+    monkeypatch.setattr(ranking, "write_text", fail)
     assert (fleet().status, Path("out/report.html").exists()) == (1, False)
     assert saved_statuses() == {"fleet/new.toml": "refused"}

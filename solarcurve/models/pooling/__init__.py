@@ -1,0 +1,1 @@
+"""One model of k_PV that a fleet's plants share."""
