@@ -4,13 +4,16 @@ import logging
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from solarcurve.errors import InputError
 from solarcurve.output import to_json
 from solarcurve.wording import format_table
+
+if TYPE_CHECKING:
+    from solarcurve.pipelines.fleet.tally import Failure
 
 PlantArgument = Annotated[Path, typer.Argument(metavar="PLANT.toml", help="The plant file.", show_default=False)]
 ModelArgument = Annotated[str, typer.Argument(metavar="MODEL", help="A folder, models:/NAME@ALIAS or models:/NAME/3.")]
@@ -47,6 +50,26 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_co
 
 
 MeasuredOption = Annotated[Path | None, option("FILE", "The plant's recent power, laid out as in training.")]
+
+
+ByOption = Annotated[str | None, option("COLUMN", "For a fleet: the column of the files that names each row's plant.")]
+CurveOrFleet = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A curve's or a fleet's folder, models:/NAME@ALIAS or models:/NAME/3.")
+]
+
+
+def names_a_fleet(model: str, by: str | None) -> bool:
+    from solarcurve.pipelines.fleet.fleet_folder import is_fleet
+
+    if not (found := is_fleet(model)) and by:
+        raise InputError(f"--by is for the folder that `solarcurve fleet --out` wrote, and {model} is not one.")
+    return found
+
+
+def exit_for(failures: Sequence["Failure"]) -> None:
+    """After a fleet's results are out: 2 if plants were left out for bad input alone, and 1 for any other cause."""
+    if failures:
+        raise typer.Exit(2 if all(failure.is_refusal for failure in failures) else 1)
 
 
 def refuse_to_overwrite(out: Path | None, kind: str, *inputs: Path | None) -> None:

@@ -1,62 +1,91 @@
 """`solarcurve forecast`."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from solarcurve.cli.common import (
+    ByOption,
+    CurveOrFleet,
     JsonFlag,
     MeasuredOption,
-    ModelArgument,
     collect_warnings,
+    exit_for,
+    names_a_fleet,
     option,
     print_json,
     refuse_to_overwrite,
 )
 from solarcurve.output import write_csv
 
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from solarcurve.pipelines.forecast_result import Forecast
+
 _ASCII_BARS = "_,:-=+*#"
 
 
 def forecast(
-    model: ModelArgument,
+    model: CurveOrFleet,
     days: Annotated[int, option("N", "How many days, today included; at most 16. Default: 3.")] = 3,
     out: Annotated[Path | None, option("FILE", "Also write the hours to this CSV file.")] = None,
     strict: Annotated[
         bool, typer.Option("--strict", help="Give nothing if the weather looks wrong, or has gaps in daylight.")
     ] = False,
     measured: MeasuredOption = None,
+    by: ByOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Fetch the weather, and forecast the power from now on."""
+    """Fetch the weather, and forecast the power of a plant or a fleet from now on."""
     from solarcurve.pipelines.forecasting import forecast as run_job
-    from solarcurve.reports.forecast_text import BARS
+    from solarcurve.reports.forecast_text import BARS, format_plants
 
     refuse_to_overwrite(out, "measured", measured)
+    fleet = None
     with collect_warnings() as warnings:
-        result = run_job(model, days, strict=strict, measured=measured)
-    hours = result.power.assign(**{name: [it.isoformat() for it in result.power[name]] for name in ("start", "end")})
+        if names_a_fleet(model, by):
+            from solarcurve.pipelines.fleet.fleet_forecast import forecast_fleet
+
+            fleet = forecast_fleet(Path(model), days, strict, measured, by)
+        result = fleet.total if fleet else run_job(model, days, strict=strict, measured=measured)
+    plants = fleet.plants if fleet else []
+    hours = _stacked([*plants, result], by or "plant") if fleet else _hours(result)
     if out is not None:
         write_csv(out, hours)
     if as_json:
-        print_json(
-            {
-                "name": result.name,
-                "created": result.created,
-                "power": hours.to_dict("records"),
-                "energy": result.energy.reset_index().to_dict("records"),
-                "attribution": result.attribution,
-                "warnings": warnings,
-                "out": out,
-            }
-        )
-        return
-    can_draw = (sys.stdout.encoding or "utf").lower().startswith("utf")
-    print(result if can_draw else str(result).translate(str.maketrans(BARS, _ASCII_BARS)))
-    if out is not None:
-        print(f"Wrote {len(hours):,} rows to {out}")
+        document = _describe(result) | {"attribution": result.attribution, "warnings": warnings, "out": out}
+        if fleet:
+            document["plants"] = [_describe(plant) for plant in plants]
+            document["failed"] = [{"name": it.name, "error": it.error} for it in fleet.failures]
+        print_json(document)
+    else:
+        if fleet:
+            print(format_plants({plant.name: plant.energy for plant in plants}), end="\n\n")
+        can_draw = (sys.stdout.encoding or "utf").lower().startswith("utf")
+        print(result if can_draw else str(result).translate(str.maketrans(BARS, _ASCII_BARS)))
+        if out is not None:
+            print(f"Wrote {len(hours):,} rows to {out}")
+    exit_for(fleet.failures if fleet else ())
+
+
+def _hours(result: "Forecast") -> "pd.DataFrame":
+    return result.power.assign(**{name: [it.isoformat() for it in result.power[name]] for name in ("start", "end")})
+
+
+def _stacked(results: Sequence["Forecast"], column: str) -> "pd.DataFrame":
+    import pandas as pd
+
+    by_plant = pd.concat({result.name: _hours(result) for result in results}, names=[column])
+    return by_plant.reset_index(column, allow_duplicates=True)
+
+
+def _describe(result: "Forecast") -> dict[str, Any]:
+    power, energy = _hours(result).to_dict("records"), result.energy.reset_index().to_dict("records")
+    return {"name": result.name, "created": result.created, "power": power, "energy": energy}
 
 
 def register(app: typer.Typer) -> None:

@@ -6,19 +6,23 @@ from typing import Annotated
 import typer
 
 from solarcurve.cli.common import (
+    ByOption,
+    CurveOrFleet,
     JsonFlag,
     MeasuredOption,
-    ModelArgument,
     collect_warnings,
+    exit_for,
+    names_a_fleet,
     option,
     print_json,
     refuse_to_overwrite,
 )
+from solarcurve.errors import InputError
 from solarcurve.output import write_csv
 
 
 def predict(
-    model: ModelArgument,
+    model: CurveOrFleet,
     weather: Annotated[
         list[Path],
         typer.Argument(metavar="WEATHER...", help="Laid out as in training: one file, or one per source of weather."),
@@ -31,25 +35,35 @@ def predict(
     no_snow: Annotated[
         bool, typer.Option("--no-snow", help="Give the power of modules that are always clear.")
     ] = False,
+    by: ByOption = None,
     measured: MeasuredOption = None,
     lead: Annotated[
         str | None, option("SPAN", "Use only measurements this old, such as 3h. Default: one step.")
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Turn weather into power with a saved or registered curve."""
+    """Turn weather into power with a saved or registered curve, or with all of a fleet's."""
     from solarcurve.pipelines.prediction import predict_files
 
     refuse_to_overwrite(out, "weather", *weather)
     refuse_to_overwrite(out, "measured", measured)
+    if measured and no_snow:
+        raise InputError("Measurements show the snow that --no-snow leaves out. Give one of the two.")
+    options, fleet = (daily, strict, not no_snow, measured, lead), None
     with collect_warnings() as warnings:
-        predicted = predict_files(model, weather, daily, strict, not no_snow, measured, lead)
+        if names_a_fleet(model, by):
+            from solarcurve.pipelines.fleet.fleet_prediction import predict_fleet
+
+            fleet = predict_fleet(Path(model), weather, by, *options)
+        predicted = fleet.table if fleet else predict_files(model, weather, *options)
     write_csv(out, predicted)
     if as_json:
         empty = int(predicted.isna().any(axis=1).sum())
-        print_json({"out": out, "rows": len(predicted), "empty": empty, "warnings": warnings})
+        failed = {"failed": [{"name": it.name, "error": it.error} for it in fleet.failures]} if fleet else {}
+        print_json({"out": out, "rows": len(predicted), "empty": empty, "warnings": warnings, **failed})
     else:
         print(f"Wrote {len(predicted):,} rows to {out}")
+    exit_for(fleet.failures if fleet else ())
 
 
 def register(app: typer.Typer) -> None:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from solarcurve.data.preparation.grid import merge_repeats
 from solarcurve.data.preparation.series import make_series
-from solarcurve.data.readers.files import read_rows
+from solarcurve.data.readers.any_table import read_table
+from solarcurve.data.readers.files import OpenTable, read_rows
 from solarcurve.data.readers.frames import as_pandas, describe_frame, frame_rows
 from solarcurve.data.rows import Rows
 from solarcurve.data.source import Source
@@ -70,11 +71,12 @@ class Meter:
     timing: Timing
     capacity_kw: float | None
 
-    def read_file(self, path: Path) -> Measured:
+    def read_file(self, path: Path, open_table: OpenTable = read_table) -> Measured:
         """Of the file's columns, only the stamps and the power are needed."""
         power = {name: column for name, column in self.source.columns.items() if name == "power"}
         try:
-            return self._prepare(read_rows(self.source.replace(columns=power, extra=()), find_files(path, Path())))
+            source = self.source.replace(columns=power, extra=())
+            return self._prepare(read_rows(source, find_files(path, Path()), open_table=open_table))
         except NoRowsError:
             return _NOTHING
 

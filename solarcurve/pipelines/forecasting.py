@@ -1,8 +1,10 @@
 """The `forecast` job: a curve's power from now on, with the weather from the service that it was trained on."""
 
 import math
+from dataclasses import dataclass
 from numbers import Integral
 from os import PathLike
+from typing import Self
 
 import pandas as pd
 
@@ -10,8 +12,9 @@ from solarcurve.data.measured import Measured
 from solarcurve.data.preparation.weather import prepare_weather
 from solarcurve.data.screening.weather_checks import warn_or_refuse
 from solarcurve.data.services import open_meteo
+from solarcurve.data.services.latest import ForecastRequest, LatestForecasts
 from solarcurve.data.services.retries import ServiceError
-from solarcurve.data.services.service_rows import HOUR, ORIGIN, forecast_rows
+from solarcurve.data.services.service_rows import HOUR, ORIGIN
 from solarcurve.data.services.weather_service import WeatherService
 from solarcurve.data.units import DRIVERS
 from solarcurve.errors import InputError, option
@@ -63,39 +66,67 @@ def forecast(
     --------
     >>> solarcurve.forecast("run/model", days=2).energy
     """
+    check_days(days)
+    curve = model if isinstance(model, PowerCurve | RegressionCurve) else load(model)
+    curve = require_service(curve)
+    plan = ForecastPlan.of(curve, open_meteo.now(), days, strict, curve.read_recent(measured, None))
+    return plan.predict(LatestForecasts().fetch([plan.request]))
+
+
+def check_days(days: int) -> None:
     if not isinstance(days, Integral) or not 1 <= days <= open_meteo.DAYS_AHEAD:
         raise InputError(f"{option('days')} must be from 1 to {open_meteo.DAYS_AHEAD}, but it is {days!r}.")
-    curve = model if isinstance(model, PowerCurve | RegressionCurve) else load(model)
+
+
+def require_service(curve: PowerCurve | RegressionCurve) -> PowerCurve:
     if not isinstance(curve, PowerCurve) or not curve.record.get("weather"):
         raise InputError(
             f'"{curve.name}" was not trained on a weather service, so nothing was fetched. Give its weather to '
             '`predict`; or train it with service = "open-meteo" under [weather], in place of its weather files.'
         )
-    service = WeatherService.parse(curve.record["weather"], f'The saved curve "{curve.name}", [weather]')
-    if service.is_hindsight:
-        doubt = f"The curve was trained on {service.kind} data, so it trusts a forecast too much."
-        warn_or_refuse([f'{doubt} Train it with kind = "forecast" under [weather].'], [], strict)
+    return curve
 
-    now, recent = _plant_time(curve), curve.read_recent(measured, None)
-    days_before = _DAYS_OF_MEMORY if curve.builder.models_with_memory else curve.builder.snow_days_before
-    if recent:
-        recent, days_measured = _up_to(now, recent, strict)
-        days_before = max(days_before, days_measured)
-    start = _midnight(now, -days_before)
-    try:
-        rows = forecast_rows(service, curve.system.site, start, _midnight(now, days), curve.inputs)
-    except ServiceError as error:
-        raise ServiceError(f"{error} There is no new forecast; try again later.") from None
-    weather = prepare_weather([rows], curve.timing)
-    is_ahead = weather.table.index > now
-    driver = weather.table[next(name for name in DRIVERS if name in weather.table)]
-    if is_ahead.any() and driver[is_ahead].isna().all():
-        raise ServiceError(f"{ORIGIN}'s forecast has no {driver.name} for the coming hours. Try again later.")
-    predicted = curve.predict_checked(weather, strict, (), recent)
-    power, energy = curve.at_levels(predicted).set_axis(weather.table.index), curve.sum_days(weather, predicted)
-    ends = power.index[is_ahead]
-    hours = pd.DataFrame({"start": ends - HOUR, "end": ends})
-    return Forecast(curve.name, now, hours.join(power, on="end"), energy[energy.index >= now.date()])
+
+@dataclass(frozen=True)
+class ForecastPlan:
+    """A forecast that only waits for its weather."""
+
+    curve: PowerCurve
+    now: pd.Timestamp  # on the plant's clock
+    request: ForecastRequest
+    strict: bool
+    recent: Recent | None
+
+    @classmethod
+    def of(cls, curve: PowerCurve, now: pd.Timestamp, days: int, strict: bool, recent: Recent | None) -> Self:
+        service = WeatherService.parse(curve.record["weather"], f'The saved curve "{curve.name}", [weather]')
+        if service.is_hindsight:
+            doubt = f"The curve was trained on {service.kind} data, so it trusts a forecast too much."
+            warn_or_refuse([f'{doubt} Train it with kind = "forecast" under [weather].'], [], strict)
+        site = curve.system.site
+        now = now.floor("s").tz_convert(plant_zone(site, pd.DatetimeIndex([now]), [curve.record.get("timezone")]))
+        days_before = _DAYS_OF_MEMORY if curve.builder.models_with_memory else curve.builder.snow_days_before
+        if recent:
+            recent, days_measured = _up_to(now, recent, strict)
+            days_before = max(days_before, days_measured)
+        request = ForecastRequest.of(service, site, _midnight(now, -days_before), _midnight(now, days), curve.inputs)
+        return cls(curve, now, request, strict, recent)
+
+    def predict(self, forecasts: LatestForecasts) -> Forecast:
+        curve, now = self.curve, self.now
+        try:
+            weather = prepare_weather([forecasts.rows(self.request)], curve.timing)
+        except ServiceError as error:
+            raise ServiceError(f"{error} There is no new forecast; try again later.") from None
+        is_ahead = weather.table.index > now
+        driver = weather.table[next(name for name in DRIVERS if name in weather.table)]
+        if is_ahead.any() and driver[is_ahead].isna().all():
+            raise ServiceError(f"{ORIGIN}'s forecast has no {driver.name} for the coming hours. Try again later.")
+        predicted = curve.predict_checked(weather, self.strict, (), self.recent)
+        power, energy = curve.at_levels(predicted).set_axis(weather.table.index), curve.sum_days(weather, predicted)
+        ends = power.index[is_ahead]
+        hours = pd.DataFrame({"start": ends - HOUR, "end": ends})
+        return Forecast(curve.name, now, hours.join(power, on="end"), energy[energy.index >= now.date()])
 
 
 def _up_to(now: pd.Timestamp, recent: Recent, strict: bool) -> tuple[Recent, int]:
@@ -110,11 +141,6 @@ def _up_to(now: pd.Timestamp, recent: Recent, strict: bool) -> tuple[Recent, int
     warn_or_refuse(doubts, notes, strict)
     days = min(math.ceil((seconds - ends[kept][0]) / 86400), _DAYS_OF_MEMORY) if kept.any() else 0
     return Recent(Measured(measured.times.select(kept), measured.power_kw[kept], measured.notes)), days
-
-
-def _plant_time(curve: PowerCurve) -> pd.Timestamp:
-    now = open_meteo.now().floor("s")
-    return now.tz_convert(plant_zone(curve.system.site, pd.DatetimeIndex([now]), [curve.record.get("timezone")]))
 
 
 def _midnight(now: pd.Timestamp, days_later: int) -> pd.Timestamp:

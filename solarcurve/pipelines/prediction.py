@@ -31,8 +31,6 @@ def predict_files(
     """A row of power for each row of weather, or a row of energy for each day. The files are as in training."""
     curve = load(model)
     if isinstance(curve, PowerCurve):
-        if measured and not snow:
-            raise InputError("Measurements show the snow that --no-snow leaves out. Give one of the two.")
         curve, recent = curve if snow else curve.without_snow(), curve.read_recent(measured, lead)
         rows = weather_from_files(curve.sources, paths, Path(), curve.timing, curve.system.site)
         if daily:

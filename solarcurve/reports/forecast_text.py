@@ -1,6 +1,7 @@
 """A forecast for a terminal: each day's energy, its band, and a chart of its hours."""
 
 import math
+from collections.abc import Mapping
 
 import pandas as pd
 
@@ -36,6 +37,13 @@ def format_forecast(name: str, created: pd.Timestamp, power: pd.DataFrame, energ
     if len(levels) < 2:
         lines.append("There is no band, since the curve was not trained with quantiles.")
     return "\n".join(lines)
+
+
+def format_plants(energy: Mapping[str, pd.DataFrame]) -> str:
+    """A line for each of a fleet's plants, with each day's kWh."""
+    table = pd.DataFrame({name: days["energy_kwh"] for name, days in energy.items()}).sort_index()
+    header = ["kWh", *(f"{day:%a} {day.day} {day:%b}" for day in table.index)]
+    return format_table(header, ([name, *(number(it, 1) for it in days)] for name, days in table.items()))
 
 
 def _level(column: str) -> float:

@@ -1,6 +1,6 @@
 """One source's files to raw rows: instants, and the wanted columns as numbers, in file order."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
@@ -26,14 +26,22 @@ from solarcurve.data.units import DRIVERS, OF_THE_PLANT, UNITS, follows_the_sun,
 from solarcurve.errors import InputError
 from solarcurve.wording import count, quote
 
+OpenTable = Callable[[Path, Source], Table]
 
-def read_rows(source: Source, paths: Sequence[Path], predicting: bool = False, optional: bool = False) -> Rows:
+
+def read_rows(
+    source: Source,
+    paths: Sequence[Path],
+    predicting: bool = False,
+    optional: bool = False,
+    open_table: OpenTable = read_table,
+) -> Rows:
     """When `predicting`, power is left out and a secondary column may be absent; if `optional`, any column may."""
     parts: dict[Path, Rows] = {}
     unsettled: dict[Path, AmbiguousFileError] = {}
     for path in paths:
         try:
-            parts[path] = _read_file(source, path, predicting, optional)
+            parts[path] = _read_file(source, path, open_table(path, source), predicting, optional)
         except AmbiguousFileError as error:
             unsettled[path] = error
         limits.check_shape(source.path, sum(len(part.times) for part in parts.values()), 1)
@@ -43,12 +51,11 @@ def read_rows(source: Source, paths: Sequence[Path], predicting: bool = False, o
     for path, ambiguity in unsettled.items():  # 03/04 is settled by the file of 13/04
         if not parts:
             raise ambiguity
-        parts[path] = _read_file(source, path, predicting, optional)
+        parts[path] = _read_file(source, path, open_table(path, source), predicting, optional)
     return parts[paths[0]] if len(paths) == 1 else _concatenate([parts[path] for path in paths], source)
 
 
-def _read_file(source: Source, path: Path, predicting: bool, optional: bool) -> Rows:
-    table = read_table(path, source)
+def _read_file(source: Source, path: Path, table: Table, predicting: bool, optional: bool) -> Rows:
     if predicting:
         source = _without_absent_selectors(source, table)
     if source.is_frame and source.time[0] not in table:  # pandas writes an index without a name, too

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -74,7 +74,7 @@ def _last_hour() -> pd.Timestamp:
 def past_rows(service: WeatherService, site: Site, start: pd.Timestamp, end: pd.Timestamp, folder: Path) -> Rows:
     """The weather from `start` to `end`, through the cache in `folder`. What is empty is left out, and named."""
     product = "previous" if service.lead_days else service.kind
-    queries = _queries(service, product, site)
+    queries = list_queries(service, product, site)
     hours = pd.date_range(start.floor("h"), end.ceil("h"), freq="1h", unit="us")
     first, last = hours[0].date(), hours[-1].date()
     files, notes = update_cache(folder, queries, first, last)
@@ -83,7 +83,7 @@ def past_rows(service: WeatherService, site: Site, start: pd.Timestamp, end: pd.
     if lit and (dark := [model for model in service.models if model not in lit]):
         notes.append(f"{ORIGIN}: these models came back without irradiance, and were left out: {', '.join(dark)}.")
         answers = {query: tables for query, tables in answers.items() if query.model not in dark}
-    table = _combine(service, answers)
+    table = combine_answers(service, answers)
 
     drivers = [name for name in DRIVERS if name in table and table[name].notna().any()]
     if not drivers:
@@ -95,7 +95,7 @@ def past_rows(service: WeatherService, site: Site, start: pd.Timestamp, end: pd.
         )
     notes += _describe_gaps(table, drivers[0])
     known = table.dropna(subset=drivers[0]).dropna(axis=1, how="all")
-    rows = _as_rows(known.asfreq("1h"), predicting=False)
+    rows = as_rows(known.asfreq("1h"), predicting=False)
 
     used = [file for query in answers for file in files[query]]
     servers = sorted({server for file in used for server in file.rows["server"].reindex(hours).dropna()})
@@ -103,30 +103,7 @@ def past_rows(service: WeatherService, site: Site, start: pd.Timestamp, end: pd.
     return replace(rows, notes=[*notes, *rows.notes], files=[(origin, rows.files[0][1])])
 
 
-def forecast_rows(
-    service: WeatherService, site: Site, start: pd.Timestamp, end: pd.Timestamp, inputs: Collection[str]
-) -> Rows:
-    """The latest forecast of a curve's `inputs`, for the hours whose middles lie from `start` to before `end`.
-
-    It is never cached. The rows are in the zone of `start`.
-    """
-    if service.is_hindsight:
-        service = service.replace(kind="forecast", models=())
-    trained = {model for model in service.models if f"ghi_{model}" in inputs}
-    left_out = set(service.models) - trained if trained else set()
-    begins = (start.tz_convert("UTC") - HOUR / 2).ceil("h")
-    hours = pd.date_range(begins, (end.tz_convert("UTC") - HOUR / 2).ceil("h"), freq="1h", unit="us")
-    last = min(hours[-1], open_meteo.now() + pd.Timedelta(days=open_meteo.DAYS_AHEAD - 1)).date()
-    answers = {}
-    for query, places in _queries(service, "ensemble" if service.kind == "ensemble" else "latest", site).items():
-        if query.model not in left_out:
-            answers[query] = [table.reindex(hours) for table in open_meteo.fetch(query, places, begins.date(), last)]
-    table = _combine(service, answers)
-    table = table[[name for name in table if quantity_of(name) in inputs]]
-    return _as_rows(table.tz_convert(start.tz), predicting=True)
-
-
-def _queries(service: WeatherService, product: str, site: Site) -> dict[Query, list[Place]]:
+def list_queries(service: WeatherService, product: str, site: Site) -> dict[Query, list[Place]]:
     here = (site.latitude, site.longitude)
     lead_days = service.lead_days if product == "previous" else 0
     variables = _RADIATION if product == "satellite" else tuple(VARIABLES)
@@ -153,7 +130,7 @@ def _members(table: pd.DataFrame, name: str) -> pd.DataFrame:
     return table[[column for column in table if quantity_of(column) == name]]
 
 
-def _combine(service: WeatherService, answers: Mapping[Query, Sequence[pd.DataFrame]]) -> pd.DataFrame:
+def combine_answers(service: WeatherService, answers: Mapping[Query, Sequence[pd.DataFrame]]) -> pd.DataFrame:
     """Each variable's mean over models and members, whose own ghi is kept too. The first hour only starts the means."""
     parts: dict[str, list[pd.DataFrame]] = {}
     for query, tables in answers.items():
@@ -190,7 +167,7 @@ def _describe_gaps(table: pd.DataFrame, driver: str) -> Iterator[str]:
             yield f"{ORIGIN}: {name} came back empty for {', '.join(map(str, by_year.index[~by_year[name]]))}."
 
 
-def _as_rows(table: pd.DataFrame, predicting: bool) -> Rows:
+def as_rows(table: pd.DataFrame, predicting: bool) -> Rows:
     standard = [name for name in table if quantity_of(name) in WEATHER_COLUMNS]
     extra = [name for name in table if name not in standard]
     source = describe_frame(table, standard, "end", None, extra)
