@@ -6,9 +6,10 @@ OLDEST ?= .venv-oldest
 PIP_INSTALL = -m pip install --quiet --disable-pip-version-check
 INSTALL = $(BIN)/python $(PIP_INSTALL) --constraint constraints.txt --editable
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+MKDOCS = NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs
 PYTEST = -m pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test test-oldest lint
+.PHONY: demo test test-oldest lint docs docs-serve docs-refresh
 
 demo: $(VENV)/.installed-demo
 	$(BIN)/solarcurve demo
@@ -25,6 +26,15 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.installed-dev
+	$(MKDOCS) build
+
+docs-serve: $(VENV)/.installed-dev
+	$(MKDOCS) serve
+
+docs-refresh: $(VENV)/.installed-dev
+	$(BIN)/python -m tests.manual.refresh
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "solarcurve needs Python 3.11 or newer. Try: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
@@ -34,7 +44,7 @@ $(VENV)/.installed-demo: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[mlp,fleet,gridded,dev]'
+	$(INSTALL) '.[mlp,fleet,gridded,plot,docs,dev]'
 	touch $@ $(VENV)/.installed-demo
 
 # It leaves out the extra `mlp`, since PyPI's torch for Linux is a download of gigabytes.

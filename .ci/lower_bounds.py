@@ -1,4 +1,4 @@
-"""Print each dependency, and those of the extras `fleet` and `gridded`, pinned to its lower bound in pyproject.toml."""
+"""Print each dependency, with those of the extras that users install but `mlp`, pinned to its lower bound."""
 
 import sys
 import tomllib
@@ -6,7 +6,7 @@ from pathlib import Path
 
 project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
 extras = project["optional-dependencies"]
-for requirement in project["dependencies"] + extras["fleet"] + extras["gridded"]:
+for requirement in project["dependencies"] + extras["fleet"] + extras["gridded"] + extras["plot"]:
     if ">=" not in requirement:
         sys.exit(f"pyproject.toml gives {requirement} no lower bound.")
     print(requirement.replace(">=", "=="))

@@ -1,84 +1,137 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run, its output is what they print, and its links lead somewhere."""
 
+import datetime
+import importlib.util
+import json
 import re
-import shlex
 from pathlib import Path
 
+import jinja2
 import pandas as pd
 import pytest
+import yaml
 
 import solarcurve
 from solarcurve.models.train_settings import TrainSettings
-from tests.stand_ins import as_served
-from tests.synthetic import history, write_plant
+from tests.manual.examples import PAGES, blocks_of, run_page
+from tests.manual.folders import NOW, Originals, readers_folder, roof
+from tests.manual.not_run import ROOT
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WITH_EXAMPLES = [page for page in PAGES if any(block.language != "text" for block in blocks_of(page))]
+
+
+@pytest.fixture(scope="module")
+def originals(tmp_path_factory):
+    return Originals(tmp_path_factory.mktemp("originals"))
 
 
 def text_of(page):
     return (ROOT / page).read_text(encoding="utf-8")
 
 
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", text_of(page), re.DOTALL)
+def wording(output):
+    """Its lines in any order, without the figures, which differ a little between machines."""
+    return sorted(" ".join(re.sub(r"[-+]?\d[\d.,]*|[▁-█.]", " ", line).split()) for line in output.splitlines())
 
 
-def run_readme_block(cli, opening):
-    (commands,) = (block for block in blocks("README.md", "sh") if block.startswith(opening))
-    for line in commands.splitlines():
-        done = cli(*shlex.split(line, comments=True)[1:])
-        assert done.status == 0, done.err
-    return done.out
+def true_energy(day):
+    return roof()["power_kw"][day].sum() / 4
 
 
-def test_the_readme_leads_from_a_power_export_alone_to_a_forecast(cli, open_meteo):
-    table = history(days=20, step="15min")
-    open_meteo.weather = as_served(table.resample("1h").mean())
-    open_meteo.set_time("2024-04-16 12:00Z")
-    (1000 * table["power_kw"][:"2024-04-16 12:00Z"]).rename("Power (W)").to_csv("power.csv", index_label="time")
-    shown = run_readme_block(cli, "solarcurve init power.csv --latitude")
-    tomorrow, low, high = map(float, re.search(r"17 Apr +(\S+) +(\S+) to (\S+)", shown).groups())
-    assert tomorrow == pytest.approx(table["power_kw"]["2024-04-17"].sum() / 4, rel=0.1)
-    assert low < tomorrow < high
+def after_the_readme(names):
+    tomorrow = solarcurve.forecast("run/model").energy.iloc[1]
+    assert tomorrow["energy_kwh"] == pytest.approx(true_energy("2024-04-22"), rel=0.1)
+    assert tomorrow["q0.05"] < tomorrow["energy_kwh"] < tomorrow["q0.95"]
 
 
-def test_the_readme_leads_from_raw_exports_to_predictions(cli):
-    table = history(days=30, step="30min")
-    clock = table.index.tz_convert("Europe/Amsterdam").strftime("%d.%m.%Y %H:%M")
-    power = pd.DataFrame({"Zeit": clock, "Power (W)": 1000 * table["power_kw"].to_numpy()})
-    power.round(1).to_csv("power.csv", sep=";", decimal=",", index=False)
-    weather = table[["ghi", "temp_air"]].set_axis(["GHI (W/m2)", "Air temperature (°C)"], axis=1)
-    weather.to_csv("weather.csv", index_label="time")
-    weather[-48:].to_csv("forecast.csv", index_label="time")
-
-    run_readme_block(cli, "solarcurve init power.csv weather.csv")
-    predicted = pd.read_csv("predicted.csv")
-    assert predicted["power_kw"].to_numpy() == pytest.approx(table["power_kw"][-48:].to_numpy(), abs=0.3)
-    (script,) = blocks("README.md", "python")
-    exec(script, names := {})
-    assert 2.5 < names["curve"].predict(names["weather"])["power_kw"].item() < 4.5
+def after_the_house_roof(names):
+    sensor = yaml.safe_load(Path("configuration.yaml").read_bytes())["command_line"][0]["sensor"]
+    document = json.loads(Path("forecast.json").read_bytes())
+    shown = jinja2.Template(sensor["value_template"]).render(
+        value_json=document, now=lambda: NOW, timedelta=datetime.timedelta
+    )
+    assert float(shown) == pytest.approx(true_energy("2024-04-22"), rel=0.1)
+    assert set(sensor["json_attributes"]) <= set(document)
+    assert 2000 < max(names["body"]["pv_power_forecast"]) <= 4500
 
 
-def test_the_python_pages_examples_run(tmp_path):
-    write_plant(tmp_path)
-    names = {}
-    for script in blocks("docs/python-api.md", "python"):
-        exec(script, names)
-    assert names["result"].metrics["pick"] == names["curve"].record["pick"]
-    assert names["pipeline"].score(names["log"].drop(columns="power_kw"), names["log"]["power_kw"]) > 0.99
+def after_the_day_ahead(names):
+    energy = pd.read_csv("energy.csv", index_col="date")["energy_kwh"]
+    assert energy["2024-04-22"] == pytest.approx(true_energy("2024-04-22"), rel=0.1)
+
+
+def after_retraining(names):
+    assert [move.action for move in solarcurve.registry.show("roof").moves] == ["register", "promote", "rollback"]
+    assert json.loads(Path("forecast.json").read_bytes())["name"] == "roof"
+
+
+def after_the_python_page(names):
+    log = names["log"]
+    assert names["pipeline"].score(log.drop(columns="power_kw"), log["power_kw"]) > 0.99
+
+
+OUTCOMES = {
+    "README.md": after_the_readme,
+    "house-roof.md": after_the_house_roof,
+    "day-ahead.md": after_the_day_ahead,
+    "retraining.md": after_retraining,
+    "python-api.md": after_the_python_page,
+}
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+def test_a_pages_examples_run_and_print_what_it_shows(page, tmp_path, originals):
+    with readers_folder(page, tmp_path, originals):
+        blocks, names = run_page(page)
+        if page.name in OUTCOMES:
+            OUTCOMES[page.name](names)
+    if importlib.util.find_spec("torch"):  # without it, there is one model less than the manual shows
+        for block in blocks:
+            if block.is_output:
+                assert wording(block.code) == wording(block.printed), f"Line {block.line}; run make docs-refresh."
+
+
+@pytest.mark.parametrize(
+    ("language", "code"),
+    [
+        ("sh", "solarcurve train --no-such-flag"),
+        ("sh", "solarcurve predict nowhere weather.csv --out power.csv && true\ntrue"),
+        ("sh", "head no-such-file | cat\ntrue"),
+        ("sh", "pip install '.[no-such-extra]'"),
+        ("sh", "solarcurve fleeet plants --scheduler tcp://127.0.0.1:0"),
+        ("sh", "make no-such-target"),
+        ("toml", "[plant]\nno_such_key = 1"),
+        ("python", "assert False"),
+        ("ruby", "puts 1"),
+    ],
+)
+def test_a_broken_example_fails(language, code, tmp_path):
+    Path("plant.toml").write_text('name = "roof"\nsite = { latitude = 52, longitude = 5 }', encoding="utf-8")
+    page = tmp_path / "page.md"
+    page.write_text(f"# A page\n\n```{language}\n{code}\n```\n", encoding="utf-8")
+    with pytest.raises(AssertionError) as failure:
+        run_page(page)
+    assert failure.value.__notes__ == ["In the example at page.md:3"]
+    assert "no_such_key" in str(failure.value) or language != "toml"
 
 
 def test_every_public_name_and_training_key_is_documented():
-    assert [name for name in solarcurve.__all__ if f"`{name}" not in text_of("docs/python-api.md")] == ["__version__"]
+    public = {*solarcurve.__all__, *(f"registry.{name}" for name in solarcurve.registry.__all__)}
+    listed = set(re.findall(r"(?m)^::: solarcurve\.(\S+)", text_of("docs/api.md")))
+    assert listed == public - {"__version__", "registry"}
     assert [key for key in TrainSettings.model_fields if f"`{key}`" not in text_of("docs/commands.md")] == []
+
+
+def test_the_changelog_begins_with_this_version():
+    assert re.search(r"(?m)^## (.*)", text_of("CHANGELOG.md"))[1] == solarcurve.__version__
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_a_file_and_a_heading(page):
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+    for file, anchor in re.findall(r'(?:\]\(|src=")(?!http)([^)#"]*)#?([^)"]*)', text_of(page)):
         target = page.parent / file if file else page
         assert target.is_file(), file
-        headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
-        anchors = [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
-        assert not anchor or anchor in anchors, f"{file}#{anchor}"
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
+            anchors = [re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            assert anchor in anchors, f"{file}#{anchor}"

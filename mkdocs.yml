@@ -1,0 +1,87 @@
+site_name: solarcurve
+strict: true
+use_directory_urls: false
+hooks: [docs/site/hooks.py]
+exclude_docs: /site/hooks.py
+extra_css: [site/style.css]
+watch: [README.md, CHANGELOG.md]
+
+theme:
+  name: material
+  font: false  # the site loads nothing from the network
+  icon: {logo: material/white-balance-sunny}
+  palette: {primary: white}
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true, toc_depth: 3}
+
+plugins:
+  - search:
+      separator: '[\s\-.,:()\[\]"/]+'
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_options: {warnings: false}  # one entry may describe several parameters
+            docstring_section_style: list
+            heading_level: 3
+            separate_signature: true
+            show_bases: false
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            members_order: source
+            filters: ["!^_"]
+
+nav:
+  - Home: README.md
+  - Start:
+      - install.md
+      - tutorial.md
+      - tutorial-python.md
+      - glossary.md
+  - How to:
+      - house-roof.md
+      - day-ahead.md
+      - recent-power.md
+      - retraining.md
+      - Train a fleet: fleets.md
+      - report.md
+      - yield-estimates.md
+      - regressions.md
+  - How it works:
+      - method.md
+      - calibration.md
+      - uncertainty.md
+      - results.md
+      - The papers: papers.md
+  - Input:
+      - plant-file.md
+      - your-data.md
+      - gridded-weather.md
+      - forecasting.md
+      - data-checks.md
+      - physical-models.md
+  - Output:
+      - commands.md
+      - predicting.md
+      - evaluation.md
+      - mlflow.md
+      - python-api.md
+      - api.md
+      - The saved format: saved-format.md
+  - The project:
+      - CHANGELOG.md
+      - architecture.md
+      - benchmarks.md
