@@ -10,9 +10,8 @@ from solarcurve import tuned
 from solarcurve.data.dataset import Dataset
 from solarcurve.data.quality.findings.finding import Finding
 from solarcurve.features.builder import FeatureBuilder
-from solarcurve.features.checked_data import build_training_set, check_data
 from solarcurve.features.context import Context, tells_the_season
-from solarcurve.features.training_set import TrainingSet
+from solarcurve.features.training_set import TrainingSet, build_training_set, check_data
 from solarcurve.models.components import select_columns
 from solarcurve.models.learner import Examples, LearnerInputs
 from solarcurve.physics.system import System
