@@ -30,7 +30,7 @@ def possible_range(name: str, capacity_kw: float | None = None) -> tuple[float, 
 
 
 def impossible(values: np.ndarray, low: float, high: float) -> bool:
-    outside = int(((values < low) | (values > high)).sum())
+    outside = int(np.count_nonzero((values < low) | (values > high)))
     if not outside:
         return False
     active = int((np.abs(values) > 0.002 * high).sum())

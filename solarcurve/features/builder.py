@@ -26,7 +26,7 @@ from solarcurve.features.ensembles import ENSEMBLES, Chains, draw_chains, member
 from solarcurve.features.gaps import GapFiller
 from solarcurve.features.predictors import Predictors
 from solarcurve.features.snow_signs import DAYS_BEFORE, SnowSigns
-from solarcurve.physics.chain import WEATHER_COLUMNS, Sky, clear_power, observe_sky, run_chain
+from solarcurve.physics.chain import WEATHER_COLUMNS, Sky, chain_arrays, clear_power, observe_sky, run_chain
 from solarcurve.physics.sky import SKY_COLUMNS
 from solarcurve.physics.stages.catalog import STAGES
 from solarcurve.physics.stages.clear_sky import AIR_COLUMNS
@@ -109,8 +109,9 @@ class FeatureBuilder:
         return self.ghi_steps.apply(self._without_extras(self.select_inputs(table)), self.system, timing, sky)
 
     def _without_extras(self, weather: pd.DataFrame) -> pd.DataFrame:
-        """Extra predictors stay out of the chain, whatever they are called."""
-        weather = weather.drop(columns=list(self.extra), errors="ignore") if self.extra else weather
+        """Extra predictors stay out of the chain, even if they have the name of a column that it reads."""
+        if namesakes := [name for name in self.extra if quantity_of(name) in WEATHER_COLUMNS]:
+            weather = weather.drop(columns=namesakes, errors="ignore")
         if self.ghi_is_tilted:
             return weather.drop(columns=["dni", "dhi"], errors="ignore").rename(columns={"ghi": "poa_global"})
         return weather
@@ -127,10 +128,10 @@ class FeatureBuilder:
         weather = self.select_inputs(table)
         sky = sky or self.observe_sky(weather, timing)
         given = self.chain_input(weather, timing, sky)
-        chain = run_chain(self.system, given, timing.duration, sky)
-        rows = np.flatnonzero(sky.sun.up & np.isfinite(chain["power_kw"].to_numpy()))
+        chain = chain_arrays(self.system, given, timing.duration, sky)
+        rows = np.flatnonzero(sky.sun.up & np.isfinite(chain["power_kw"]))
         rows = rows[np.argsort(sky.sun.seconds[rows], kind="stable")]
-        results, inputs = _columns(chain, _CHAIN_RESULTS, rows), _columns(given, _INPUTS, rows)
+        results, inputs = {name: chain[name][rows] for name in _CHAIN_RESULTS}, _columns(given, _INPUTS, rows)
         del chain  # the largest thing in memory
 
         nameplate_kw = self.system.plant.total_dc_kw or 0
@@ -215,8 +216,8 @@ class FeatureBuilder:
             members = []
             for models, member in member_weather(name, chains, weather):
                 given = self.ghi_steps.apply(self._without_extras(member), self.system, timing, sky)
-                chain = run_chain(self.system.with_models(**models), given, timing.duration, sky)
-                members.append(chain["power_kw"].to_numpy(np.float32)[rows])
+                chain = chain_arrays(self.system.with_models(**models), given, timing.duration, sky)
+                members.append(chain["power_kw"][rows].astype(np.float32))
             power_kw = np.column_stack(members)
             ensembles[name] = np.where(np.isnan(power_kw), physics_kw[:, None], power_kw)
         return ensembles

@@ -42,29 +42,33 @@ class Days:
         _, firsts, line, lengths = np.unique(day, return_index=True, return_inverse=True, return_counts=True)
         self._shape = len(firsts), lengths.max(initial=0) + 1
         self._shift = line * self._shape[1] - firsts[line]
+        self._places = np.arange(len(day)) + self._shift + 1
+        self._windows: dict[tuple[int, int], tuple[np.ndarray, np.ndarray]] = {}
 
-    def running_sum(self, values: np.ndarray) -> np.ndarray:
-        laid_out = np.zeros(self._shape)
-        laid_out.ravel()[np.arange(len(values)) + self._shift + 1] = values
-        return laid_out.cumsum(axis=1).ravel()
+    def running_sums(self, terms: np.ndarray) -> np.ndarray:
+        """One for each term (first axis)."""
+        laid_out = np.zeros((len(terms), *self._shape))
+        laid_out.reshape(len(terms), -1)[:, self._places] = terms
+        return laid_out.cumsum(axis=2).reshape(len(terms), -1)
 
     def window(self, before: int, after: int) -> tuple[np.ndarray, np.ndarray]:
         """For each row, the two places in a running sum whose difference is the sum over its window."""
-        first = np.searchsorted(self._clock, self._clock - before, side="left")
-        last = np.searchsorted(self._clock, self._clock + after, side="right")
-        return first + self._shift, last + self._shift
+        if (before, after) not in self._windows:
+            first = np.searchsorted(self._clock, self._clock - before, side="left")
+            last = np.searchsorted(self._clock, self._clock + after, side="right")
+            self._windows[before, after] = first + self._shift, last + self._shift
+        return self._windows[before, after]
 
 
 def _window_means(
     days: Days, values: np.ndarray, weight: np.ndarray, windows: Mapping[str, tuple[np.ndarray, np.ndarray, float]]
 ) -> dict[str, np.ndarray]:
     """Weighted means; NaN where too few rows are given to speak for the window."""
-    known = np.isfinite(values)
-    counts, weights, sums = (days.running_sum(np.where(known, term, 0)) for term in (1, weight, values * weight))
+    running = days.running_sums(np.where(np.isfinite(values), [np.ones(len(values)), weight, values * weight], 0))
     means = {}
     for name, (first, last, fewest_rows) in windows.items():
-        covered = counts[last] - counts[first] >= fewest_rows
-        means[name] = (sums[last] - sums[first]) / np.where(covered, weights[last] - weights[first], np.nan)
+        counts, weights, sums = running.take(last, axis=1) - running.take(first, axis=1)
+        means[name] = sums / np.where(counts >= fewest_rows, weights, np.nan)
     return means
 
 

@@ -59,7 +59,8 @@ class SnowSigns:
 
 
 def reports_snow(weather: pd.DataFrame) -> np.ndarray:
-    return (weather.filter(_AMOUNTS) > 0).any(axis=1).to_numpy()
+    amounts = (weather[name].to_numpy(float) > 0 for name in _AMOUNTS if name in weather)
+    return np.any([np.zeros(len(weather), bool), *amounts], axis=0)
 
 
 def _over_day(context: Context, table: pd.DataFrame, day: np.ndarray, how: str) -> pd.DataFrame:

@@ -10,7 +10,9 @@ RADIANS, DEGREES = np.pi / 180, 180 / np.pi  # multiplying is several times fast
 
 
 def cosd(angle: Array | float) -> Array:
-    return np.cos(np.multiply(angle, RADIANS))
+    """By the tangent of half the angle, which NumPy vectorises on recent processors, unlike the cosine."""
+    tangent = np.tan(np.multiply(angle, RADIANS / 2))
+    return 2 / (1 + tangent * tangent) - 1
 
 
 def sind(angle: Array | float) -> Array:

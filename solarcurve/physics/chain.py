@@ -7,6 +7,7 @@ the time that a row averages over, 0 for instants. A `sky` from `observe_sky` sa
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import pairwise
+from math import prod
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from solarcurve.physics.chain_steps import Models, chain_inputs, horizontal_irra
 from solarcurve.physics.sky import SKY_COLUMNS, Sky, sky_over
 from solarcurve.physics.sky import observe_sky as observe_sky
 from solarcurve.physics.stages.catalog import STAGES
-from solarcurve.physics.sun import solar_days
+from solarcurve.physics.sun import cut_into_days
 from solarcurve.physics.system import System
 
 WEATHER_COLUMNS = (
@@ -36,6 +37,18 @@ def run_chain(
 
     Daylight without irradiance gives NaN, and darkness 0. Gaps in air temperature and wind take defaults.
     """
+    names, table = _tabulate(system, weather, duration, sky, losses)
+    return pd.DataFrame(table.T, weather.index, names, copy=False)
+
+
+def chain_arrays(system: System, weather: pd.DataFrame, duration: pd.Timedelta, sky: Sky) -> dict[str, Array]:
+    """The columns of `run_chain`. For a few days, a frame costs as much as the chain."""
+    return dict(zip(*_tabulate(system, weather, duration, sky, losses=False), strict=True))
+
+
+def _tabulate(
+    system: System, weather: pd.DataFrame, duration: pd.Timedelta, sky: Sky | None, losses: bool
+) -> tuple[list[str], Array]:
     models = choose_models(system, weather.columns)
     names: list[str] = []
     for rows, inputs, chunk_sky in _prepare_chunks(system, models, weather, duration, sky):
@@ -45,12 +58,17 @@ def run_chain(
         if losses:
             columns |= loss_columns(inputs, models, result)
         if not names:
-            names, table = list(columns), np.zeros((len(columns), len(weather)))
+            names, table = list(columns), _zeros(len(columns), len(weather))
         sunlit = _positions(rows, inputs)
         for target, values in zip(table, columns.values(), strict=True):
             positions = sunlit if len(values) == len(sunlit) else rows
             target[positions] = values
-    return pd.DataFrame(table.T, weather.index, names, copy=False)
+    return names, table
+
+
+def _zeros(*shape: int) -> Array:
+    """Without the huge pages that np.zeros asks for. In a virtual machine, those can double the time of the chain."""
+    return np.frombuffer(bytearray(8 * prod(shape))).reshape(shape)
 
 
 def clear_power(system: System, weather: pd.DataFrame, duration: pd.Timedelta, sky: Sky | None = None) -> Array:
@@ -95,10 +113,8 @@ def _prepare_chunks(
     order = None if starts.is_monotonic_increasing else np.argsort(starts.asi8, kind="stable")
     remembers = any(STAGES[stage].models[name].remembers for stage, name in models.items())
     cuts = [0, len(starts)]
-    if len(starts) > _CHUNK_ROWS and not remembers:
-        days = np.sort(solar_days(starts, duration, system.site.longitude))
-        day_starts = np.searchsorted(days, days[::_CHUNK_ROWS])
-        cuts = [*np.unique(day_starts).tolist(), len(days)]
+    if not remembers:
+        cuts = cut_into_days(starts if order is None else starts[order], duration, system.site.longitude, _CHUNK_ROWS)
     for first, last in pairwise(cuts):
         rows = slice(first, last) if order is None else order[first:last]
         chunk = {name: values[rows] for name, values in columns.items()}

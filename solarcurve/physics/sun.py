@@ -5,9 +5,10 @@ Declination and the equation of time change so smoothly that a cubic through dai
 linearly, is as good as SPA at every stamp. The knots lie on a fixed grid, so no row's result depends on other rows.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -97,6 +98,18 @@ def solar_days(starts: pd.DatetimeIndex, duration: pd.Timedelta, longitude: floa
     return days_at(middle_seconds(starts, duration), longitude)
 
 
+def cut_into_days(starts: pd.DatetimeIndex, duration: pd.Timedelta, longitude: float, rows: int) -> list[int]:
+    """The edges of runs of whole solar days that have about so many `rows`. `starts` are in time order."""
+    if len(starts) <= rows:
+        return [0, len(starts)]
+    stamps, per_second = starts.asi8, _TICKS_PER_SECOND[starts.unit]
+
+    def day_of(stamp: Array) -> int:
+        return int(days_at(stamp / per_second + duration.total_seconds() / 2, longitude))
+
+    return [*sorted({bisect_left(stamps, day_of(stamp), key=day_of) for stamp in stamps[::rows]}), len(starts)]
+
+
 def days_at(seconds: Array, longitude: float) -> Array:
     return np.floor((seconds + longitude * 240) / DAY).astype(np.int64)
 
@@ -127,8 +140,7 @@ def sun_at(site: Site, seconds: Array) -> Sun:
     """The sun at instants, as in Reda & Andreas (2004), with refraction at 12 °C and the site's standard pressure."""
     sin_declination, equation_of_time = slow_motion(seconds)
     cos_declination = np.sqrt(1 - sin_declination**2)
-    turns = (seconds + site.longitude * 240) / DAY + equation_of_time / (2 * np.pi)
-    hour_angle = (turns - np.floor(turns) - 0.5) * (2 * np.pi)
+    hour_angle = hour_angle_at(seconds, site.longitude, equation_of_time)
     # One tangent gives both the sine and the cosine.
     tangent = np.tan(hour_angle / 2)
     scale = 2 * cos_declination / (1 + tangent**2)
@@ -146,15 +158,21 @@ def sun_at(site: Site, seconds: Array) -> Sun:
     return Sun(seconds, zenith, true_zenith, azimuth, hour_angle * DEGREES, zenith < 90)
 
 
-def _refraction(elevation: Array, pressure: float) -> Array:
+def hour_angle_at(seconds: Array, longitude: float, equation_of_time: Array) -> Array:
+    """In radians, from -π to π."""
+    turns = (seconds + longitude * 240) / DAY + equation_of_time / (2 * np.pi)
+    return (turns - np.floor(turns) - 0.5) * (2 * np.pi)
+
+
+def _refraction(elevation: Any, pressure: float) -> Any:
     return pressure / 101_000 * 283 / 285 * 1.02 / 60 / np.tan((elevation + 10.3 / (elevation + 5.11)) * RADIANS)
 
 
 def _sunlit_span(site: Site, sun: Sun, duration: pd.Timedelta) -> tuple[Array, Array]:
     """Where the sunlit part of each interval starts and ends, in seconds from its middle. Reversed in the dark."""
-    horizon = np.zeros(1)
+    horizon, pressure = np.float64(0), site.pressure
     for _ in range(8):  # the true elevation that refraction lifts to 0
-        horizon = -_refraction(horizon, site.pressure)
+        horizon = -_refraction(horizon, pressure)
     sin_declination, _ = slow_motion(sun.seconds)
     swing = cosd(site.latitude) * np.sqrt(1 - sin_declination**2)
     sunset = arccosd((sind(horizon) + _PARALLAX - sind(site.latitude) * sin_declination) / swing)
@@ -168,15 +186,13 @@ def slow_motion(seconds: Array) -> tuple[Array, Array]:
     if not len(seconds):
         return seconds, seconds
     hours = seconds / 3600
-    first, last = (int(hour // (24 * _BLOCK_DAYS)) for hour in (hours.min(), hours.max()))
-    # One block more where the last hour's right-hand knot lies in it.
-    last += hours.max() >= (last + 1) * 24 * _BLOCK_DAYS - 1
+    first, last = (int(hour // (24 * _BLOCK_DAYS)) for hour in (hours.min(), hours.max() + 1))  # the right-hand knot
     blocks = [_hourly_block(number) for number in range(first, last + 1)]
     knots = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
     whole = np.floor(hours)
     share = hours - whole
-    at = whole.astype(np.intp) - first * 24 * _BLOCK_DAYS
-    sin_declination, equation_of_time = (row.take(at) * (1 - share) + row.take(at + 1) * share for row in knots)
+    left = whole.astype(np.intp) - first * 24 * _BLOCK_DAYS
+    sin_declination, equation_of_time = knots.take(left, axis=1) * (1 - share) + knots.take(left + 1, axis=1) * share
     return sin_declination, equation_of_time
 
 

@@ -7,6 +7,7 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from solarcurve.data.dataset import WeatherRows
@@ -163,11 +164,11 @@ def _doubts_about_plant(system: System) -> list[str]:
 
 def _doubts_about_weather(weather: WeatherRows, results: pd.DataFrame) -> list[str]:
     table, doubts = weather.table, []
-    if empty := int(results["power_kw"].isna().sum()):
+    if empty := np.count_nonzero(np.isnan(results["power_kw"].to_numpy())):
         doubts.append(f"Irradiance is missing on {empty:,} of the daylight rows; their power_kw is empty.")
     lit = results["poa_global"].to_numpy() > 0
     for name, stand_in in _STAND_INS.items():
-        if name in table and (gaps := int((table[name].isna().to_numpy() & lit).sum())):
+        if name in table and (gaps := np.count_nonzero(np.isnan(table[name].to_numpy()) & lit)):
             doubts.append(f"{name} is missing on {gaps:,} of the daylight rows; {stand_in}.")
     if "temp_air" not in table and "temp_module" not in table:
         doubts.append(f"The weather has no temp_air; {_STAND_INS['temp_air']}.")

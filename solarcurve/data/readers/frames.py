@@ -2,6 +2,7 @@
 
 import datetime
 import hashlib
+from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -62,7 +63,7 @@ def frame_rows(frame: pd.DataFrame, source: Source, origin: str, predicting: boo
     if follows_the_sun(source.columns or source.extra):
         refuse_daily_totals(origin, stamps.tz_localize(None).as_unit("us").to_numpy(), predicting)
     names = [*standard_columns(frame, source.columns), *source.extra]
-    if repeated := [name for name in frame.columns[frame.columns.duplicated()] if name in names]:
+    if repeated := [name for name, times in Counter(frame.columns.tolist()).items() if times > 1 and name in names]:
         raise InputError(f"{origin} has two columns called {quote(repeated[0])}. Drop one.")
     notes: list[str] = []
     channels, values = {}, {}
@@ -151,6 +152,8 @@ def _numbers(cells: pd.Series, place: str, notes: list[str]) -> np.ndarray:
         raise InputError(f"{place} is not numeric ({error}). Convert it, with NaN for what is missing.") from None
     nearest_code = min(map(abs, MISSING_CODES))
     suspects = np.flatnonzero((values <= -nearest_code) | (values >= max(MISSING_CODES)))
+    if not len(suspects):
+        return values
     coded = suspects[np.isinf(values[suspects]) | np.isin(values[suspects], MISSING_CODES)]
     if len(coded):
         notes.append(f"{place}: {count(len(coded), 'value')} such as {values[coded[0]]:g} read as missing.")

@@ -41,8 +41,9 @@ def weekly_shifts(light: Sunlight, usual: Hours = (0, 0), smallest: float = 0.0)
 def _find_shift(light: Sunlight, usual: Hours, smallest: float) -> float:
     """Clouds and shade only take light away, so a shift must explain light that the sun could not have given."""
     stride = len(light.day) // _MOST_ROWS + 1
-    light = light.select(slice(None, None, stride))
-    _, firsts, day = np.unique(light.day, return_index=True, return_inverse=True)
+    light = light.select(slice(None, None, stride)) if stride > 1 else light
+    is_first = np.diff(light.day, prepend=light.day[0] - 1) > 0
+    firsts, day = np.flatnonzero(is_first), is_first.cumsum() - 1
     needed = max(_EVIDENCE, _EVIDENCE_PER_DAY * len(firsts)) / stride
     if _excess(light, light.mean_height()) < needed:
         return 0.0

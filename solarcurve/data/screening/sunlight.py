@@ -1,14 +1,15 @@
 """A table's irradiance beside the sun's path, which can be moved in time at little cost."""
 
 from dataclasses import dataclass, replace
+from math import ceil
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from solarcurve.physics.angles import RADIANS, cosd, sind
+from solarcurve.physics.angles import cosd, sind
 from solarcurve.physics.site import Site
-from solarcurve.physics.sun import days_at, slow_motion, sun_at
+from solarcurve.physics.sun import days_at, hour_angle_at, slow_motion
 
 SOLAR_CONSTANT = 1361.0  # W/m²
 _HOUR_ANGLE = np.pi / 12  # radians per hour
@@ -37,7 +38,7 @@ class Sunlight:
         rows = np.flatnonzero(np.isfinite(values))
         rows = rows[np.argsort(seconds[rows], kind="stable")]
         seconds, hours = seconds[rows], hours[rows]
-        sin_declination, _ = slow_motion(seconds)
+        sin_declination, equation_of_time = slow_motion(seconds)
         return cls(
             name=str(column.name),
             is_tilted=is_tilted,
@@ -48,7 +49,7 @@ class Sunlight:
             day=days_at(seconds, site.longitude),
             lift=sind(site.latitude) * sin_declination,
             swing=cosd(site.latitude) * np.sqrt(1 - sin_declination**2),
-            hour_angle=sun_at(site, seconds).hour_angle * RADIANS,
+            hour_angle=hour_angle_at(seconds, site.longitude, equation_of_time),
         )
 
     def select(self, rows: np.ndarray | slice) -> Self:
@@ -57,10 +58,10 @@ class Sunlight:
 
     def mean_height(self, late: np.ndarray | float = 0.0) -> np.ndarray:
         """Each row's mean cos(zenith), 0 in the dark, if its stamp is `late` hours late."""
-        samples = int(np.clip(np.ceil(3 * self.spread.max(initial=0)), 1, 9))
+        samples = min(max(ceil(3 * self.spread.max(initial=0)), 1), 9)
         shares = (np.arange(samples) + 0.5) / samples - 0.5
         angles = (self.hour_angle + _HOUR_ANGLE * (share * self.spread - late) for share in shares)
-        return np.mean([np.maximum(self.lift + self.swing * np.cos(angle), 0) for angle in angles], axis=0)
+        return np.asarray(sum(np.maximum(self.lift + self.swing * np.cos(angle), 0) for angle in angles)) / samples
 
     def top_height(self, late: float = 0.0, margin: float = 0.0) -> np.ndarray:
         """The highest cos(zenith) within `margin` hours of each row, 0 in the dark."""

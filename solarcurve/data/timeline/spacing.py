@@ -74,7 +74,7 @@ class Spacing:
 
     @property
     def steps(self) -> list[int]:
-        return [int(step) for step in pd.unique(self.local)]
+        return [int(step) for step in (self.local[:1] if self.is_even else pd.unique(self.local))]
 
     def durations(self, side: str, slots: np.ndarray) -> np.ndarray:
         """The time that rows cover, if their stamps mark this side of it: up to the neighbour, but not over a gap."""
