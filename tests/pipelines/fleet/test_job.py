@@ -118,7 +118,7 @@ def test_a_rerun_trains_only_what_changed_or_was_damaged(fleet):
     plants["same"].write_text(f"# a remark\n{plants['same'].read_text(encoding='utf-8')}", encoding="utf-8")
     add_plant("data", seed=1)
     plants["settings"].write_text(plants["settings"].read_text(encoding="utf-8") + "seed = 5\n", encoding="utf-8")
-    Path("out/plants/damaged/model/arrays.npz").write_bytes(b"")
+    Path("out/plants/damaged/model/arrays.bin").write_bytes(b"")
     assert statuses(fleet()) == {"same": "unchanged", "data": "trained", "settings": "trained", "damaged": "trained"}
     assert registered(client) == {"same": 1, "data": 2, "settings": 2, "damaged": 2}
 
