@@ -6,10 +6,9 @@ OLDEST ?= .venv-oldest
 PIP_INSTALL = -m pip install --quiet --disable-pip-version-check
 INSTALL = $(BIN)/python $(PIP_INSTALL) --constraint constraints.txt --editable
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
-MKDOCS = NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs
 PYTEST = -m pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test test-oldest lint docs docs-serve docs-refresh
+.PHONY: demo test test-oldest lint docs docs-refresh
 
 demo: $(VENV)/.installed-demo
 	$(BIN)/solarcurve demo
@@ -27,10 +26,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.installed-dev
-	$(MKDOCS) build
-
-docs-serve: $(VENV)/.installed-dev
-	$(MKDOCS) serve
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build
 
 docs-refresh: $(VENV)/.installed-dev
 	$(BIN)/python -m tests.manual.refresh

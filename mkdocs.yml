@@ -1,10 +1,9 @@
 site_name: solarcurve
 strict: true
-use_directory_urls: false
 hooks: [docs/site/hooks.py]
-exclude_docs: /site/hooks.py
+exclude_docs: /site/*.py
 extra_css: [site/style.css]
-watch: [README.md, CHANGELOG.md]
+extra: {polyfills: [site/iframe-worker.js]}
 
 theme:
   name: material
@@ -22,9 +21,10 @@ validation:
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
-  - toc: {permalink: true, toc_depth: 3}
+  - toc: {permalink: true, toc_depth: 4}
 
 plugins:
+  - offline
   - search:
       separator: '[\s\-.,:()\[\]"/]+'
   - mkdocstrings:
@@ -35,8 +35,10 @@ plugins:
             docstring_style: numpy
             docstring_options: {warnings: false}  # one entry may describe several parameters
             docstring_section_style: list
+            extensions: [docs/site/docstrings.py]
             heading_level: 3
             separate_signature: true
+            show_labels: false
             show_bases: false
             show_root_heading: true
             show_root_full_path: false

@@ -20,6 +20,7 @@ from tests.manual.not_run import ROOT
 PICTURES = ROOT / "docs" / "pictures"
 # Each picture of the demo's report is what remains when these parts are hidden.
 HIDDEN = {
+    "week.png": "header, footer, main > :not(figure)",
     "report.png": "nav, section, footer",
     "leaderboard.png": "header, footer, main > :not(#leaderboard), #leaderboard > :not(:first-child), .note",
     "heat-map.png": "header, footer, main > :not(#quality), #quality > :not(figure)",
@@ -41,7 +42,7 @@ def keep_picture(path):
     left, top, right, bottom = ImageChops.invert(picture).getbbox()
     framed = Image.new("RGB", (right - left + 40, bottom - top + 40), "white")
     framed.paste(picture, (20 - left, 20 - top))
-    framed.quantize(64, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(PICTURES / path.name, optimize=True)
+    framed.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(PICTURES / path.name, optimize=True)
 
 
 def photograph(report):
