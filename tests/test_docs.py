@@ -44,6 +44,13 @@ def after_the_readme(names):
     assert tomorrow["q0.05"] < tomorrow["energy_kwh"] < tomorrow["q0.95"]
 
 
+def after_the_tutorial(names):
+    metrics = json.loads(Path("solarcurve-demo/metrics.json").read_bytes())
+    errors = {name: scores["all"]["rmse"] for name, scores in metrics["held_out"]["models"].items()}
+    assert metrics["held_out"]["rows"]["first_day"] == "2013-01-01"
+    assert errors[metrics["pick"]] < min(errors[name] for name in ("physics", "P(G)", "P(G,Ta)"))
+
+
 def after_the_house_roof(names):
     sensor = yaml.safe_load(Path("configuration.yaml").read_bytes())["command_line"][0]["sensor"]
     document = json.loads(Path("forecast.json").read_bytes())
@@ -72,6 +79,7 @@ def after_the_python_page(names):
 
 OUTCOMES = {
     "README.md": after_the_readme,
+    "tutorial.md": after_the_tutorial,
     "house-roof.md": after_the_house_roof,
     "day-ahead.md": after_the_day_ahead,
     "retraining.md": after_retraining,
