@@ -229,6 +229,7 @@ class PowerCurve:
             "name": self.name,
             "record": self.record,
             "system": system.model_dump(mode="json"),
+            "mapped": system.site.mapped._asdict(),
             "inputs": self.inputs,
             "levels": self.levels,
             "extra": builder.extra,
@@ -253,8 +254,9 @@ class PowerCurve:
     def from_state(cls, state: State) -> Self:
         origin = f'The saved curve "{state["name"]}"'
         adjustments = Adjustments.from_state(state.get("adjustments", {}))
+        system = System.parse(state["system"], origin)
         builder = FeatureBuilder(
-            system=System.parse(state["system"], origin),
+            system=system.replace(site=system.site.with_mapped(**state["mapped"])) if "mapped" in state else system,
             inputs=tuple(state["inputs"]),
             extra=tuple(state["extra"]),
             context=state["context"],
@@ -347,9 +349,10 @@ class PowerCurve:
 
     def at_levels(self, in_full: pd.DataFrame) -> pd.DataFrame:
         """The columns that users get."""
-        columns = [in_full[["power_kw"]].to_numpy()]
+        values, find = in_full.to_numpy(float), in_full.columns.get_loc  # selecting by label would take far longer
+        columns = [values[:, [find("power_kw")]]]
         if self.quantiles:
-            columns.append(self.quantiles.at_levels(in_full[KNOT_COLUMNS].to_numpy()))
+            columns.append(self.quantiles.at_levels(values[:, [find(name) for name in KNOT_COLUMNS]]))
         return pd.DataFrame(np.hstack(columns), in_full.index, ["power_kw", *map(quantile_name, self.levels)])
 
     def _prepare(self, frame: pd.DataFrame, label: str | None, step: str | timedelta | None) -> WeatherRows:

@@ -1,11 +1,13 @@
 """The [site] table: where the plant stands, and under what air."""
 
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 import pvlib
-from pydantic import Field, field_validator
+from pydantic import Field, PrivateAttr, field_validator
 
 from solarcurve.physics.angles import Array
 from solarcurve.settings import Settings
@@ -25,12 +27,20 @@ class Atmosphere(Settings):
     pm10: float | None = Field(None, ge=0, le=5000, description="µg/m³")
 
 
+class Mapped(NamedTuple):
+    """What pvlib's world maps say of a place."""
+
+    altitude: float
+    linke_turbidity: tuple[float, ...]  # by month
+
+
 class Site(Settings):
     latitude: float = Field(ge=-90, le=90, description="Degrees north.")
     longitude: float = Field(ge=-180, le=180, description="Degrees east.")
     altitude: float | None = Field(None, ge=-450, le=6500, description="m. Default: pvlib's world map.")
     atmosphere: Atmosphere = Field(default_factory=Atmosphere)
     horizon: tuple[tuple[float, float], ...] = Field((), description="Pairs of azimuth and elevation, in degrees.")
+    _mapped: Mapped | None = PrivateAttr(None)
 
     @field_validator("horizon")
     @classmethod
@@ -52,9 +62,19 @@ class Site(Settings):
         return np.interp(azimuth, bearings, elevations, period=360).clip(min=0)
 
     @property
+    def mapped(self) -> Mapped:
+        return self._mapped or _read_maps(self.latitude, self.longitude)
+
+    def with_mapped(self, altitude: float, linke_turbidity: Sequence[float]) -> Self:
+        """A copy that need not read the maps, which takes longer than predicting for a few days."""
+        site = self.replace()
+        site._mapped = Mapped(altitude, tuple(linke_turbidity))
+        return site
+
+    @property
     def altitude_m(self) -> float:
         """The declared altitude, or else the map's."""
-        return _mapped_altitude(self.latitude, self.longitude) if self.altitude is None else self.altitude
+        return self.mapped.altitude if self.altitude is None else self.altitude
 
     @property
     def pressure(self) -> float:
@@ -67,5 +87,7 @@ class Site(Settings):
 
 
 @lru_cache(maxsize=1024)
-def _mapped_altitude(latitude: float, longitude: float) -> float:
-    return float(pvlib.location.lookup_altitude(latitude, longitude))
+def _read_maps(latitude: float, longitude: float) -> Mapped:
+    months = pd.date_range("2015", periods=12, freq="MS", tz="UTC")
+    turbidity = pvlib.clearsky.lookup_linke_turbidity(months, latitude, longitude, interp_turbidity=False)
+    return Mapped(float(pvlib.location.lookup_altitude(latitude, longitude)), tuple(turbidity))

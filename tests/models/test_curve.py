@@ -35,6 +35,13 @@ def test_power_is_bounded_and_exactly_zero_at_night(curve, brightness):
     assert (power[WEATHER["ghi"] == 0] == 0).all()
 
 
+def test_a_saved_curve_predicts_the_same_without_the_world_maps(curve, monkeypatch):
+    expected = curve.predict(WEATHER)
+    curve.save("model")
+    monkeypatch.delattr("solarcurve.physics.site._read_maps")
+    pd.testing.assert_frame_equal(solarcurve.load("model").predict(WEATHER), expected, check_exact=True)
+
+
 def test_a_day_without_light_has_no_power(curve):
     assert (curve.predict(WEATHER.assign(ghi=0.0)) == 0).all(axis=None)
 

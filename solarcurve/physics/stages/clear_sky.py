@@ -1,7 +1,6 @@
 """GHI, DNI and DHI [W/m²] under a cloudless sky, with the sun up; and the share of GHI that clouds leave."""
 
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -18,6 +17,8 @@ from solarcurve.physics.sun import Sun
 AIR_COLUMNS = ("aod550", "precipitable_water")
 CLOUD_DEPTH, CLOUD_EXPONENT = 0.75, 3.4
 _REGIONAL_ALBEDO = 0.2  # of the land for miles around, which is not the ground under the modules
+_MONTH_DAYS = np.array([31, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31, 31])  # December, a year, January
+_MONTH_MIDDLES = _MONTH_DAYS.cumsum() - _MONTH_DAYS / 2 - 31
 _GHOUARD = {"clean": (0.87, 0.17), "normal": (0.88, 0.26), "polluted": (0.91, 0.43)}
 _PERRIN = {"clean": (1210, 6, 1, 0.75), "normal": (1230, 3.8, 1.6, 1), "polluted": (1260, 2.3, 3, 4 / 3)}
 
@@ -25,19 +26,16 @@ _PERRIN = {"clean": (1210, 6, 1, 0.75), "normal": (1230, 3.8, 1.6, 1), "polluted
 def ineichen(site: Site, sun: Sun) -> Irradiance:
     """Clear-sky irradiance [W/m²] from Linke turbidity. Ineichen & Perez (2002), Solar Energy 73, 151-157."""
     declared = site.atmosphere.linke_turbidity
-    turbidity = declared or _mapped_turbidity(site.latitude, site.longitude).take(sun.day_of_year)
+    turbidity = declared or _mapped_turbidity(site).take(sun.day_of_year)
     airmass = sun.airmass * (site.pressure / 101_325)
     return Irradiance(**pvlib.clearsky.ineichen(sun.solar_zenith, airmass, turbidity, site.altitude_m, sun.dni_extra))
 
 
-@lru_cache(maxsize=1024)
-def _mapped_turbidity(latitude: float, longitude: float) -> Array:
-    """Linke turbidity by day of the year. Reading the map takes longer than running the chain for a day."""
-    months = pd.date_range("2014-12-01", periods=14, freq="MS", tz="UTC")
-    monthly = pvlib.clearsky.lookup_linke_turbidity(months, latitude, longitude, interp_turbidity=False)
-    middles = (months - months[1]).days + months.days_in_month / 2
+def _mapped_turbidity(site: Site) -> Array:
+    """Linke turbidity by day of the year."""
+    monthly = site.mapped.linke_turbidity
     # The map falls below 1, a sky without even air, on some high mountains.
-    return np.maximum(np.interp(np.arange(367), middles, monthly), 1)
+    return np.maximum(np.interp(np.arange(367), _MONTH_MIDDLES, [monthly[-1], *monthly, monthly[0]]), 1)
 
 
 def rest2(
