@@ -17,6 +17,7 @@ import psutil
 import solarcurve
 from experiments.performance.chain import model_chain
 from experiments.performance.made_up import write_plant
+from solarcurve.physics.chain import run_chain
 
 SOLARCURVE = str(Path(sys.executable).with_name("solarcurve"))
 _TRAIN = SOLARCURVE, "train", "plant.toml", "--out", "run"
@@ -67,7 +68,7 @@ def measure_speed(rounds: int = 2) -> pd.DataFrame:
         }
         curve, peer = solarcurve.load(folder / "run" / "model"), model_chain()
         day = pd.read_csv(folder / "log.csv", index_col="time", parse_dates=True).tz_localize("UTC").loc["2014-06-21"]
-    split = day.join(curve.builder.run_chain(day, curve.timing)[["dni", "dhi"]])
+    split = day.join(run_chain(curve.system, day, curve.timing.duration)[["dni", "dhi"]])
     jobs = (lambda: peer.run_model(split), lambda: curve.predict(day))
     seconds["predict one day / ModelChain"] = np.array(
         [np.median(timeit.repeat(job, number=1, repeat=31)) for job in jobs]

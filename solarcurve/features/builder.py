@@ -26,7 +26,7 @@ from solarcurve.features.ensembles import ENSEMBLES, Chains, draw_chains, member
 from solarcurve.features.gaps import GapFiller
 from solarcurve.features.predictors import Predictors
 from solarcurve.features.snow_signs import DAYS_BEFORE, SnowSigns
-from solarcurve.physics.chain import WEATHER_COLUMNS, Sky, chain_arrays, clear_power, observe_sky, run_chain
+from solarcurve.physics.chain import WEATHER_COLUMNS, Sky, chain_arrays, clear_power, observe_sky
 from solarcurve.physics.sky import SKY_COLUMNS
 from solarcurve.physics.stages.catalog import STAGES
 from solarcurve.physics.stages.clear_sky import AIR_COLUMNS
@@ -45,6 +45,7 @@ _CHAIN_RESULTS = (
     *("solar_zenith", "solar_azimuth", "clearsky_index", "ghi_clear", "ghi", "dni", "dhi"),
     *(*_PLANE, "temp_cell", "power_dc_kw", "power_kw"),
 )
+_SHOWN_RESULTS = ("solar_zenith", "clearsky_index", "poa_global", "power_kw")
 _LEAST_KNOWN = 0.3  # a predictor known in a smaller share of the rows is left out
 _CENTRED = ("_mean_", "_trend_")  # in the names of predictors that read later rows
 _FAINT = 20.0  # W/m²
@@ -120,18 +121,19 @@ class FeatureBuilder:
         return observe_sky(self.system, self._without_extras(weather), timing.duration)
 
     def run_chain(self, table: pd.DataFrame, timing: Timing) -> pd.DataFrame:
-        """Every result of the plant's model chain."""
-        return run_chain(self.system, self.chain_input(table, timing), timing.duration)
+        """What scores and plots need of the plant's model chain."""
+        chain = chain_arrays(self.system, self.chain_input(table, timing), timing.duration, None, _SHOWN_RESULTS)
+        return pd.DataFrame(chain, table.index, copy=False)
 
     def build(self, table: pd.DataFrame, timing: Timing, sky: Sky | None = None) -> Predictors:
         """The predictors of a table that is indexed by interval start. Without a filler, gaps stay NaN."""
         weather = self.select_inputs(table)
         sky = sky or self.observe_sky(weather, timing)
         given = self.chain_input(weather, timing, sky)
-        chain = chain_arrays(self.system, given, timing.duration, sky)
+        chain = chain_arrays(self.system, given, timing.duration, sky, _CHAIN_RESULTS)
         rows = np.flatnonzero(sky.sun.up & np.isfinite(chain["power_kw"]))
         rows = rows[np.argsort(sky.sun.seconds[rows], kind="stable")]
-        results, inputs = {name: chain[name][rows] for name in _CHAIN_RESULTS}, _columns(given, _INPUTS, rows)
+        results, inputs = {name: values[rows] for name, values in chain.items()}, _columns(given, _INPUTS, rows)
         del chain  # the largest thing in memory
 
         nameplate_kw = self.system.plant.total_dc_kw or 0
@@ -216,7 +218,7 @@ class FeatureBuilder:
             members = []
             for models, member in member_weather(name, chains, weather):
                 given = self.ghi_steps.apply(self._without_extras(member), self.system, timing, sky)
-                chain = chain_arrays(self.system.with_models(**models), given, timing.duration, sky)
+                chain = chain_arrays(self.system.with_models(**models), given, timing.duration, sky, ["power_kw"])
                 members.append(chain["power_kw"][rows].astype(np.float32))
             power_kw = np.column_stack(members)
             ensembles[name] = np.where(np.isnan(power_kw), physics_kw[:, None], power_kw)

@@ -1,6 +1,6 @@
 """The predictors of a table's sunlit rows, and the terms of k_PV (Yang, Xia & Mayer 2024)."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
@@ -34,6 +34,20 @@ class Predictors:
     temp_air: np.ndarray
     ensembles: dict[str, np.ndarray] = field(default_factory=dict)  # kW, rows by members
     snow: SnowSigns | None = None  # if the builder reads them
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """Those of tables that follow one another."""
+        first, snow = parts[0], [part.snow for part in parts if part.snow]
+        lengths = np.cumsum([0, *(len(part.is_dark) for part in parts)])
+        parts = [replace(part, rows=part.rows + before) for part, before in zip(parts, lengths, strict=False)]
+        return replace(
+            first,
+            **_joined([vars(part) for part in parts]),
+            is_dark=pd.concat([part.is_dark for part in parts]),
+            ensembles=_joined([part.ensembles for part in parts]),
+            snow=SnowSigns(**_joined([vars(signs) for signs in snow])) if snow else None,
+        )
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -76,3 +90,9 @@ class Predictors:
         everywhere = np.repeat(np.where(self.is_dark, 0.0, np.nan)[:, None], len(columns), axis=1)
         everywhere[self.rows] = power_kw
         return pd.DataFrame(everywhere, self.is_dark.index, list(columns), copy=False)
+
+
+def _joined(parts: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Each array of the first part, continued by its namesakes."""
+    names = [name for name, it in parts[0].items() if isinstance(it, np.ndarray)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in names}

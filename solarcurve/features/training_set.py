@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
+from math import ceil
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -18,7 +20,7 @@ from solarcurve.features.gaps import GapFiller
 from solarcurve.features.hindsight import foretells
 from solarcurve.features.predictors import Predictors
 from solarcurve.physics.chain import Sky, observe_sky, run_chain
-from solarcurve.physics.sun import days_at
+from solarcurve.physics.sun import cut_into_days, locate_sun, solar_days
 from solarcurve.physics.system import System
 
 # A saved curve's parts name TrainingSet, so the checks and the calibration are imported only where they run.
@@ -30,6 +32,8 @@ FEWEST_DAYS = 7
 _REAL_LOSSES = ["outage", "snow", "curtailed"]
 _BAD_READINGS = ["missing", "out_of_range", "stale"]
 _MOST_ROWS = 120_000  # beyond this, more rows of the same days teach nothing new
+_MOST_AT_ONCE = 1_100_000  # rows, nights included; about two years of minutes
+_PART_ROWS = 130_000
 _FEWEST_SNOWY_DAYS = 3  # to learn from
 _HEADROOM = 1.1  # over the highest power seen
 
@@ -38,8 +42,7 @@ _HEADROOM = 1.1  # over the highest power seen
 class CheckedData:
     weather: pd.DataFrame  # without the columns that hold nothing
     timing: Timing
-    sky: Sky
-    clear_sky: str | None  # the model of that sky, as the plant file names it
+    system: System  # as declared
     ghi_measured: np.ndarray | None
     quality: "Quality"
     power_kw: np.ndarray  # NaN on the rows not to learn from
@@ -48,6 +51,11 @@ class CheckedData:
     changed_on: int  # the solar day of the last such step, or else the first day
     spans_seasons: bool
     notes: tuple[str, ...]
+
+    @property
+    def sky(self) -> Sky:
+        """Not kept, since it is larger than the data."""
+        return observe_sky(self.system, self.weather, self.timing.duration)
 
 
 def check_data(dataset: Dataset, system: System) -> CheckedData:
@@ -62,19 +70,24 @@ def check_data(dataset: Dataset, system: System) -> CheckedData:
             "Training needs irradiance on the training days. Give ghi, poa_global or cloud_cover, and check that it "
             "covers the same days as the power."
         )
-    sky = observe_sky(system, weather, dataset.timing.duration)
-    quality = assess(dataset, system, sky=sky)
+    starts, duration = dataset.table.index, dataset.timing.duration
+    quality, day = assess(dataset, system), solar_days(starts, duration, system.site.longitude)
+    parts = (starts[first : first + _PART_ROWS] for first in range(0, len(starts), _PART_ROWS))
+    is_sunlit = np.concatenate([locate_sun(system.site, part, duration).up for part in parts])
     measured_kw = dataset.table["power_kw"].to_numpy().clip(0)
-    power_kw = np.where(quality.usable & sky.sun.up, measured_kw, np.nan)
-    days = len(np.unique(days_at(sky.sun.seconds[power_kw > 0], system.site.longitude)))
+    power_kw = np.where(quality.usable & is_sunlit, measured_kw, np.nan)
+    days = len(np.unique(day[power_kw > 0]))
     if days < FEWEST_DAYS:
         raise InputError(
             f"Training needs at least {FEWEST_DAYS} days with usable power and weather in daylight, besides the "
             f"held-out days, and has {days}. Give more data or a later test_from, and see `solarcurve check`. "
             "Without history, `solarcurve simulate` gives a physics-only curve."
         )
-    light = sensors[sensors.count().idxmax()].to_numpy() if len(sensors.columns) else sky.ghi_clear
-    level, notes = _present_level(quality.findings, dataset.table.index, power_kw, light)
+    if len(sensors.columns):
+        light = sensors[sensors.count().idxmax()].to_numpy()
+    else:
+        light = observe_sky(system, weather, duration).ghi_clear
+    level, notes = _present_level(quality.findings, starts, power_kw, light)
     limit_kw = system.plant.total_ac_kw or _clipping_level(power_kw, quality.flags["clipped"].to_numpy() & (level == 1))
     # More modules behind the same inverter cannot lift the earlier days above its limit.
     present_kw = np.minimum(measured_kw * level, np.where(level > 1, limit_kw, np.inf))
@@ -82,14 +95,13 @@ def check_data(dataset: Dataset, system: System) -> CheckedData:
     return CheckedData(
         weather=weather,
         timing=dataset.timing,
-        sky=sky,
-        clear_sky=system.chain.clear_sky,
+        system=system,
         ghi_measured=dataset.ghi_measured,
         quality=quality,
         power_kw=np.where(np.isnan(power_kw), np.nan, present_kw),
         lossy_kw=np.where(is_lossy, present_kw, np.nan),
         rescaled_by=float(level[0]),
-        changed_on=int(days_at(sky.sun.seconds[level == level[-1]][:1], system.site.longitude)[0]),
+        changed_on=int(day[np.argmax(level == level[-1])]),
         spans_seasons=days >= tuned.ALL_SEASONS_DAYS,
         notes=(*quality.notes, *notes),
     )
@@ -183,18 +195,26 @@ def build_training_set(checked: CheckedData, builder: FeatureBuilder) -> Trainin
     """Calibrate the builder's plant, and compute the predictors once for all folds and candidates."""
     from solarcurve.physics.calibration.plant_fit import calibrate
 
-    weather, timing, sky = checked.weather, checked.timing, checked.sky
-    sky = sky if builder.system.chain.clear_sky == checked.clear_sky else builder.observe_sky(weather, timing)
-    given = builder.chain_input(weather, timing, sky)
-    calibration = calibrate(builder.system, given, checked.power_kw, timing.duration, sky, adapts=True)
+    weather, timing, true_kw = checked.weather, checked.timing, np.fmax(checked.power_kw, checked.lossy_kw)
+    day = solar_days(weather.index, timing.duration, builder.system.site.longitude)
+    # A long record is calibrated on some of its days, unless a model must see them all.
+    is_long = len(weather) > _MOST_AT_ONCE and not builder.models_with_memory
+    rows = _some_days(day, np.isfinite(checked.power_kw)) if is_long else slice(None)
+    some_weather, some_kw = weather.iloc[rows], checked.power_kw[rows]
+    sky = builder.observe_sky(some_weather, timing)
+    given = builder.chain_input(some_weather, timing, sky)
+    calibration = calibrate(builder.system, given, some_kw, timing.duration, sky, adapts=True)
     is_snowy = checked.quality.flags["snow"].to_numpy() & np.isfinite(checked.lossy_kw)
-    snowy_days = np.unique(days_at(sky.sun.seconds[is_snowy], builder.system.site.longitude))
-    builder = replace(builder, system=calibration.system, reads_snow=len(snowy_days) >= _FEWEST_SNOWY_DAYS)
+    reads_snow = len(np.unique(day[is_snowy])) >= _FEWEST_SNOWY_DAYS
+    builder = replace(builder, system=calibration.system, reads_snow=reads_snow)
     if builder.extra and builder.names is None and builder.context == "full":
-        builder = replace(builder, forecasts=_forecasts(checked, builder))
-    true_kw = np.fmax(checked.power_kw, checked.lossy_kw)
-    measured = builder.build(weather, timing, sky)
-    measured = measured.select(np.isfinite(true_kw[measured.rows]))
+        builder = replace(builder, forecasts=_forecasts(builder, some_weather, some_kw, timing, sky))
+    if is_long:
+        names = builder.names or builder.build(some_weather, timing, sky).names
+        measured = _build_sample(replace(builder, names=names), weather, timing, np.isfinite(true_kw))
+    else:
+        measured = builder.build(weather, timing, sky)
+        measured = measured.select(np.isfinite(true_kw[measured.rows]))
     if builder.names is None and not checked.spans_seasons:
         grouped = zip(measured.names, measured.groups, strict=True)
         measured = measured.keep([name for name, group in grouped if group == "weather" or not tells_the_season(name)])
@@ -218,8 +238,26 @@ def build_training_set(checked: CheckedData, builder: FeatureBuilder) -> Trainin
     return training
 
 
-def _forecasts(checked: CheckedData, builder: FeatureBuilder) -> tuple[str, ...]:
-    weather, timing = checked.weather, checked.timing
-    chain_kw = run_chain(builder.system, builder.chain_input(weather, timing), timing.duration, checked.sky)["power_kw"]
-    judged = checked.power_kw, chain_kw.to_numpy(), timing.step
+def _some_days(day: np.ndarray, has_power: np.ndarray) -> np.ndarray:
+    """The rows of evenly spaced days with power, up to half of _MOST_AT_ONCE."""
+    days = np.unique(day[has_power])
+    return np.flatnonzero(np.isin(day, days[:: ceil(2 * np.isin(day, days).sum() / _MOST_AT_ONCE)]))
+
+
+def _build_sample(builder: FeatureBuilder, weather: pd.DataFrame, timing: Timing, wanted: np.ndarray) -> Predictors:
+    """The predictors of a random sample of the `wanted` rows. Those of all would fill the memory."""
+    drawn = wanted & (np.random.default_rng(0).random(len(wanted)) < _MOST_ROWS / wanted.sum())
+    parts, cuts = [], cut_into_days(weather.index, timing.duration, builder.system.site.longitude, _PART_ROWS)
+    for first, last in pairwise(cuts):
+        lead_in = builder.lead_in(weather.index, first)
+        part = builder.build(weather.iloc[lead_in:last], timing).from_row(first - lead_in)
+        parts.append(part.select(drawn[first + part.rows]))
+    return Predictors.concatenate(parts)
+
+
+def _forecasts(
+    builder: FeatureBuilder, weather: pd.DataFrame, power_kw: np.ndarray, timing: Timing, sky: Sky
+) -> tuple[str, ...]:
+    chain_kw = run_chain(builder.system, builder.chain_input(weather, timing, sky), timing.duration, sky)["power_kw"]
+    judged = power_kw, chain_kw.to_numpy(), timing.step
     return tuple(name for name in builder.extra if name in weather and not foretells(weather[name].to_numpy(), *judged))

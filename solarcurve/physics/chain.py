@@ -4,7 +4,7 @@
 the time that a row averages over, 0 for instants. A `sky` from `observe_sky` saves computing the sun again.
 """
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from math import prod
@@ -41,13 +41,20 @@ def run_chain(
     return pd.DataFrame(table.T, weather.index, names, copy=False)
 
 
-def chain_arrays(system: System, weather: pd.DataFrame, duration: pd.Timedelta, sky: Sky) -> dict[str, Array]:
-    """The columns of `run_chain`. For a few days, a frame costs as much as the chain."""
-    return dict(zip(*_tabulate(system, weather, duration, sky, losses=False), strict=True))
+def chain_arrays(
+    system: System, weather: pd.DataFrame, duration: pd.Timedelta, sky: Sky | None, wanted: Sequence[str]
+) -> dict[str, Array]:
+    """Some columns of `run_chain`. For a few days its frame takes as long as the chain, and for years much memory."""
+    return dict(zip(*_tabulate(system, weather, duration, sky, False, wanted), strict=True))
 
 
 def _tabulate(
-    system: System, weather: pd.DataFrame, duration: pd.Timedelta, sky: Sky | None, losses: bool
+    system: System,
+    weather: pd.DataFrame,
+    duration: pd.Timedelta,
+    sky: Sky | None,
+    losses: bool,
+    wanted: Sequence[str] = (),
 ) -> tuple[list[str], Array]:
     models = choose_models(system, weather.columns)
     names: list[str] = []
@@ -58,11 +65,11 @@ def _tabulate(
         if losses:
             columns |= loss_columns(inputs, models, result)
         if not names:
-            names, table = list(columns), _zeros(len(columns), len(weather))
+            names = list(wanted or columns)
+            table = _zeros(len(names), len(weather))
         sunlit = _positions(rows, inputs)
-        for target, values in zip(table, columns.values(), strict=True):
-            positions = sunlit if len(values) == len(sunlit) else rows
-            target[positions] = values
+        for target, name in zip(table, names, strict=True):
+            target[sunlit if len(columns[name]) == len(sunlit) else rows] = columns[name]
     return names, table
 
 

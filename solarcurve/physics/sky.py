@@ -38,7 +38,8 @@ class Sky:
 def observe_sky(system: System, weather: pd.DataFrame, duration: pd.Timedelta) -> Sky:
     """The sky over rows that start at `weather.index` and last for `duration`."""
     columns = {name: weather[name].to_numpy(float) for name in SKY_COLUMNS if name in weather}
-    return sky_over(system, pd.DatetimeIndex(weather.index), duration, columns)
+    sky = sky_over(system, pd.DatetimeIndex(weather.index), duration, columns)
+    return sky.select(slice(None))  # without the terms that its sun has cached, which are half as large again
 
 
 def sky_over(system: System, starts: pd.DatetimeIndex, duration: pd.Timedelta, columns: Mapping[str, Array]) -> Sky:

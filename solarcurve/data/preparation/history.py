@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
+import pyarrow as pa
+
 from solarcurve.data.dataset import Dataset
 from solarcurve.data.plausibility import without_impossible
 from solarcurve.data.preparation.grid import Gridded, grid_times, put_on_grid
@@ -39,6 +41,7 @@ def prepare_history(readings: Iterable[Rows], system: System, join: JoinSettings
         sources.append(rows.source)
         if rows.source.has_weather and set(rows.channels) != {"power_kw"}:
             weather_sources.append(rows.source)
+    pa.default_memory_pool().release_unused()  # Arrow would keep what it took to parse the files, twice their size
     parts = _chain_periods(parts)
     table, timing = join_sources(parts, join, system, notes)
     zones = [part.zone for part in sorted(parts, key=lambda part: "power_kw" not in part.table)]

@@ -18,7 +18,6 @@ from solarcurve.data.quality.findings.scale import dead_sensors, energy_per_row,
 from solarcurve.data.quality.observations import Observations
 from solarcurve.data.quality.row_flags import flag
 from solarcurve.data.source import Source
-from solarcurve.physics.chain import Sky
 from solarcurve.physics.system import System
 
 _DIAGNOSIS_STEP = pd.Timedelta(minutes=15)  # finer rows add nothing to a statement about weeks
@@ -50,16 +49,16 @@ class Quality:
         return {name: int(np.count_nonzero(rows)) for name, rows in self.flags.items()}
 
 
-def flag_rows(dataset: Dataset, system: System, reference: np.ndarray | None, sky: Sky | None = None) -> Quality:
+def flag_rows(dataset: Dataset, system: System, reference: np.ndarray | None) -> Quality:
     """Flag every row. The flags of `reference` rows do not depend on the other days."""
-    seen = Observations.of(dataset, system, reference, sky)
+    seen = Observations.of(dataset, system, reference, None)
     _, sample = _sample(seen)
     return Quality(_flag(seen, not_pv_power(sample) if sample else None))
 
 
-def assess(dataset: Dataset, system: System, reference: np.ndarray | None = None, sky: Sky | None = None) -> Quality:
+def assess(dataset: Dataset, system: System, reference: np.ndarray | None = None) -> Quality:
     """Flag every row, and diagnose the `reference` rows as a whole."""
-    seen = Observations.of(dataset, system, reference, sky)
+    seen = Observations.of(dataset, system, reference, None)
     rows, sample = _sample(seen)
     if sample is None:
         return Quality(flag(seen))

@@ -32,6 +32,7 @@ _log = logging.getLogger(__name__)
 
 _LIGHTS = ("ghi", "poa_global", "dhi")  # dni may be 0 all day
 _MOST_ROWS = 20_000  # that a column's level is judged by
+_MOST_TRAINING_ROWS = 600_000
 _SAMPLED_STEP = pd.Timedelta("20min")
 _FIX_FILE = "check the stamps against the time zone, label and longitude that were declared"
 _FIX_FRAME = "check the stamps' time zone and label, and the site's longitude"
@@ -48,9 +49,11 @@ class TrainingWeather:
 
     @classmethod
     def of(cls, site: Site, rows: WeatherRows, inputs: Collection[str], ghi_is_tilted: bool = False) -> Self:
-        columns = {name: values[np.isfinite(values)] for name, values in _columns(rows, inputs).items()}
-        levels = {name: Level(float(it.mean()), float(it.std())) for name, it in columns.items()}
-        lights = _lights(site, rows, columns, ghi_is_tilted)
+        known = ((name, values[np.isfinite(values)]) for name, values in _columns(rows, inputs).items())
+        levels = {name: Level(float(values.mean()), float(values.std())) for name, values in known}
+        if (stride := len(rows.table) // _MOST_TRAINING_ROWS) > 1:
+            rows = _sample(rows, stride)
+        lights = _lights(site, rows, _columns(rows, inputs), ghi_is_tilted)
         if not lights:
             return cls(levels)
         late_hours = usual_hours(lights[0])
@@ -74,12 +77,14 @@ def check_weather(
     """A sentence on each fault of the `inputs`. `files` say how the rows were read, unless they are from a frame."""
     arguments = inputs, trained, files, ghi_is_tilted
     stride = min(len(rows.table) // _MOST_ROWS, _SAMPLED_STEP // rows.timing.step)
-    if stride > 1 and rows.steps is None:
-        # A sample of long, fine weather shows whether anything is wrong. Only then are all rows counted.
-        sample = WeatherRows(rows.table[::stride], Timing("instant", stride * rows.timing.step))
-        if not any(_doubts(site, sample, *arguments)):
-            return iter(())
+    # A sample of long, fine weather shows whether anything is wrong. Only then are all rows counted.
+    if stride > 1 and rows.steps is None and not any(_doubts(site, _sample(rows, stride), *arguments)):
+        return iter(())
     return _doubts(site, rows, *arguments)
+
+
+def _sample(rows: WeatherRows, stride: int) -> WeatherRows:
+    return WeatherRows(rows.table[::stride], Timing("instant", stride * rows.timing.step))
 
 
 def _doubts(

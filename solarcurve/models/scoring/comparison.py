@@ -15,7 +15,7 @@ from solarcurve.data.timeline.timing import Timing
 from solarcurve.models.scoring.imbalance import Imbalance
 from solarcurve.models.scoring.metrics import PHYSICS, sky_class
 from solarcurve.physics.site import Site
-from solarcurve.physics.sun import DAYTIME_ZENITH, solar_days
+from solarcurve.physics.sun import DAY, DAYTIME_ZENITH, middle_seconds, solar_days
 
 # Names that a model cannot have, because `Comparison.table` gives them to other columns.
 TAKEN_NAMES = (PHYSICS, "time", "measured_kw", "power_kw", "daytime", "flags")
@@ -84,20 +84,19 @@ class Comparison:
 def build_rows(dataset: Dataset, physics: pd.DataFrame, quality: Quality, site: Site) -> pd.DataFrame:
     """What scores and reports need to know of each row. `physics` is the model chain's output for `dataset`."""
     table, duration, longitude = dataset.table, dataset.timing.duration, calendar_longitude(site)
-    middles = (table.index + duration / 2).tz_convert(None).to_numpy()
-    utc_hours = (middles - middles.astype("datetime64[D]")) / np.timedelta64(1, "h")
+    # A view of one of the chain's columns would keep them all in memory.
     columns = {
         "power_kw": table["power_kw"].to_numpy(),
-        "irradiance": physics["poa_global"].to_numpy(),
-        "clearsky_index": physics["clearsky_index"].to_numpy(),
+        "irradiance": physics["poa_global"].to_numpy(copy=True),
+        "clearsky_index": physics["clearsky_index"].to_numpy(copy=True),
         "temp_air": table["temp_air"].to_numpy() if "temp_air" in table else np.nan,
-        "solar_zenith": physics["solar_zenith"].to_numpy(),
+        "solar_zenith": physics["solar_zenith"].to_numpy(copy=True),
         "day": solar_days(table.index, duration, longitude),
-        "solar_hour": (utc_hours + longitude / 15) % 24,
+        "solar_hour": (middle_seconds(table.index, duration) % DAY / 3600 + longitude / 15) % 24,
         "flags": quality.labels.array,
         "usable": quality.usable,
     }
-    return pd.DataFrame(columns, index=table.index)
+    return pd.DataFrame(columns, index=table.index, copy=False)
 
 
 def is_daytime(rows: pd.DataFrame) -> np.ndarray:

@@ -9,6 +9,7 @@ from solarcurve.models.storage import State
 from solarcurve.models.trainers.trainer import Objective, Span, Trainer, WeightedRows, import_library
 
 _REWEIGHTINGS = 12
+_ROWS_AT_ONCE = 4096
 
 
 @dataclass(eq=False, repr=False)
@@ -37,5 +38,6 @@ class Linear(Trainer):
 
     @staticmethod
     def apply(learned: State, x: np.ndarray) -> np.ndarray:
-        centred = x.clip(*learned["bounds"]) - learned["mean"]
-        return (centred * learned["slopes"]).sum(axis=1) + learned["intercept"]
+        blocks = np.array_split(x, len(x) // _ROWS_AT_ONCE + 1)
+        terms = ((block.clip(*learned["bounds"]) - learned["mean"]) * learned["slopes"] for block in blocks)
+        return np.concatenate([block.sum(axis=1) for block in terms]) + learned["intercept"]

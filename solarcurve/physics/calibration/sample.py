@@ -28,7 +28,8 @@ class Sample:
         cls, system: System, weather: pd.DataFrame, power_kw: Array, duration: pd.Timedelta, sky: Sky | None
     ) -> Self:
         models = choose_models(system, weather.columns)
-        order = np.argsort(pd.DatetimeIndex(weather.index).asi8, kind="stable")
+        starts = pd.DatetimeIndex(weather.index)
+        order = slice(None) if starts.is_monotonic_increasing else np.argsort(starts.asi8, kind="stable")
         columns = {name: values[order] for name, values in weather_columns(weather).items()}
         inputs = chain_inputs(system, columns, duration, (sky or observe_sky(system, weather, duration)).select(order))
         sunlit_kw = np.asarray(power_kw, float)[order][inputs.rows]
