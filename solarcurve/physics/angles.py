@@ -10,9 +10,7 @@ RADIANS, DEGREES = np.pi / 180, 180 / np.pi  # multiplying is several times fast
 
 
 def cosd(angle: Array | float) -> Array:
-    """By the tangent of half the angle, which NumPy vectorises on recent processors, unlike the cosine."""
-    tangent = np.tan(np.multiply(angle, RADIANS / 2))
-    return 2 / (1 + tangent * tangent) - 1
+    return np.cos(np.multiply(angle, RADIANS))
 
 
 def sind(angle: Array | float) -> Array:
