@@ -1,7 +1,7 @@
 """Every speed and memory figure. Run it on an otherwise idle machine."""
 
 from experiments.common import argument_parser, publish
-from experiments.performance import chain, check, fleet, quantiles, report, training, yields
+from experiments.performance import chain, check, fleet, fleet_prediction, quantiles, report, training, yields
 
 # The chain's memory figure needs a parent process that has not grown yet, so it comes first.
 PARTS = {
@@ -13,6 +13,7 @@ PARTS = {
     "report": report.measure,
     "yields": yields.measure,
     "fleet": fleet.measure,
+    "fleet-prediction": fleet_prediction.measure,
 }
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def resident_mb(process: psutil.Process) -> float:
     return total / 1e6
 
 
-def _run(folder: Path, command: Sequence[str], watch_memory: bool = False) -> tuple[float, float]:
+def run_timed(folder: Path, command: Sequence[str], watch_memory: bool = False) -> tuple[float, float]:
     """Seconds on the clock, with a new MLflow store, and the peak memory in MB if that is watched."""
     store = f"sqlite:///{tempfile.mkdtemp(dir=folder)}/mlflow.db"
     environment = {**os.environ, "MLFLOW_TRACKING_URI": store, "MLFLOW_DISABLE_TELEMETRY": "true"}
@@ -59,7 +59,7 @@ def measure_speed(rounds: int = 2) -> pd.DataFrame:
 
         def medians(reference: Sequence[str], ours: Sequence[str], times: int) -> np.ndarray:
             return np.median(
-                [[_run(folder, command)[0] for command in (reference, ours)] for _ in range(times)], axis=0
+                [[run_timed(folder, command)[0] for command in (reference, ours)] for _ in range(times)], axis=0
             )
 
         seconds = {
@@ -83,7 +83,7 @@ def measure_scale(years: Sequence[int] = (1, 10)) -> pd.DataFrame:
     for count in years:
         with tempfile.TemporaryDirectory() as name:
             write_plant(folder := Path(name), count * _YEAR_MINUTES)
-            seconds, peak_mb = _run(folder, _TRAIN, watch_memory=True)
+            seconds, peak_mb = run_timed(folder, _TRAIN, watch_memory=True)
             model_mb = sum(path.stat().st_size for path in (folder / "run" / "model").iterdir()) / 1e6
         rows[count] = {"seconds": seconds, "peak_gb": peak_mb / 1000, "model_mb": model_mb}
     return pd.DataFrame(rows).T.rename_axis("years")
