@@ -28,6 +28,7 @@ _COMMAND_MODULES = (
     "register",
     "fleet",
 )
+_SCHEDULED = ("forecast", "predict")  # these run every few minutes, and do not wait for the others to be set up
 
 
 def _show_version(asked: bool) -> None:
@@ -44,7 +45,7 @@ def _options(
     """Train hybrid solar power curves. Start with `solarcurve demo`, then `solarcurve init` on your own files."""
 
 
-def build_app() -> typer.Typer:
+def build_app(modules: Sequence[str] = _COMMAND_MODULES) -> typer.Typer:
     app = typer.Typer(
         callback=_options,
         add_completion=False,
@@ -52,7 +53,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    for name in _COMMAND_MODULES:
+    for name in modules:
         import_module(f"{__name__}.{name}").register(app)
     use_plain_help(app)
     return app
@@ -66,9 +67,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log, handler = logging.getLogger("solarcurve"), ProgressHandler()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
+    named = [word for word in (sys.argv[1:] if arguments is None else arguments)[:1] if word in _SCHEDULED]
     caller = ON_COMMAND_LINE.set(True)
     try:
-        build_app()(arguments, prog_name="solarcurve")
+        build_app(named or _COMMAND_MODULES)(arguments, prog_name="solarcurve")
     except SystemExit as stop:
         return int(stop.code or 0)
     except (SolarcurveError, OSError) as error:
@@ -87,7 +89,7 @@ def run() -> int:
         # There, accented names of files and columns arrive as undecoded bytes, which our libraries cannot take.
         os.execve(sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {"PYTHONUTF8": "1"})
     # The libraries create millions of lasting objects, which the collector would walk again and again, and at exit.
-    gc.set_threshold(100_000, 50, 100)
+    gc.set_threshold(500_000, 50, 100)
     status = main()
     gc.freeze()
     return status
