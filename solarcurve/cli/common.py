@@ -59,7 +59,7 @@ CurveOrFleet = Annotated[
 
 
 def names_a_fleet(model: str, by: str | None) -> bool:
-    from solarcurve.pipelines.fleet.fleet_folder import is_fleet
+    from solarcurve.pipelines.fleet_folder import is_fleet
 
     if not (found := is_fleet(model)) and by:
         raise InputError(f"--by is for the folder that `solarcurve fleet --out` wrote, and {model} is not one.")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from solarcurve.data.measured import Intervals
@@ -21,12 +22,13 @@ UNCALIBRATED = (
 
 
 def describe_gaps(builder: FeatureBuilder, table: pd.DataFrame, predicted: pd.DataFrame) -> Iterator[str]:
-    power_kw = predicted["power_kw"]
-    if unknown := int(power_kw.isna().sum()):
+    power_kw = predicted["power_kw"].to_numpy()
+    if unknown := int(np.isnan(power_kw).sum()):
         yield f"{unknown} of {len(table)} rows are in daylight without irradiance; their power is empty."
-    producing = table[power_kw.to_numpy() > 0]
+    producing = table[power_kw > 0]
+    known = dict(zip(table, pd.notna(producing.to_numpy()).sum(axis=0), strict=True))
     for name in builder.inputs:
-        if lacking := producing[name].isna().sum() if name in table else len(producing):
+        if lacking := len(producing) - known.get(name, 0):
             yield f"{lacking} of {len(table)} rows lack {name}, and were predicted without it."
     if builder.ghi_steps.provider_weights and builder.ghi_steps.lacks_providers(table) and len(producing):
         weighed = len(builder.ghi_steps.provider_weights)

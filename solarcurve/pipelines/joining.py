@@ -2,17 +2,16 @@
 
 import logging
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 
 from solarcurve.data.inputs import history_from_service
 from solarcurve.errors import InputError
-from solarcurve.folders import is_folder
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.pooling.new_plant import borrow_curve
 from solarcurve.models.pooling.shared_model import SharedModel, weather_kind
 from solarcurve.models.train_settings import TrainSettings
+from solarcurve.pipelines.loading import model_folder
 from solarcurve.pipelines.outputs import JobOutput
 from solarcurve.pipelines.plant_data import PlantData
 from solarcurve.pipelines.plant_file import PlantFile
@@ -23,8 +22,8 @@ _log = logging.getLogger(__name__)
 
 
 def load_shared(model: str | PathLike[str]) -> SharedModel:
-    folder = Path(model)
-    return SharedModel.load(folder / "model" if is_folder(folder / "model") else folder)
+    with model_folder(model) as folder:
+        return SharedModel.load(folder)
 
 
 def read_history(plant_file: PlantFile) -> PlantData:

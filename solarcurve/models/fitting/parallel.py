@@ -12,10 +12,13 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def run_each(job: Callable[[Item], Result], items: Iterable[Item], threads: int | None) -> list[Result]:
     """`job` of each item, in order. Every fit uses one thread, so the number of threads never changes a result."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if (threads := threads or cores or 1) == 1:
+    if (threads := threads or usable_cores()) == 1:
         return list(map(job, items))
     pool = ThreadPoolExecutor(threads)
     try:

@@ -25,6 +25,7 @@ from solarcurve.models.learner import Examples, LearnerInputs
 from solarcurve.models.point_learner import PointLearner
 from solarcurve.models.pooling.donations import Donation
 from solarcurve.models.quantiles.lookups import learn_dressing
+from solarcurve.models.saved import SHARED_KIND
 from solarcurve.models.storage import MANIFEST, State, blaming, read_model, write_model
 from solarcurve.version import __version__
 from solarcurve.wording import spell_duration
@@ -104,7 +105,7 @@ def _usual_level(donations: Sequence[Donation]) -> tuple[float, float]:
 
 @dataclass(frozen=True, eq=False)
 class SharedModel:
-    KIND: ClassVar[str] = "shared_model"
+    KIND: ClassVar[str] = SHARED_KIND
 
     name: str
     weather: str  # see `weather_kind`

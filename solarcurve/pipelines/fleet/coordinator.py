@@ -11,10 +11,10 @@ from solarcurve.errors import InputError, SolarcurveError, option
 from solarcurve.folders import require_folder
 from solarcurve.pipelines.fleet.cluster import LOCAL_PATIENCE, REMOTE_PATIENCE, connect
 from solarcurve.pipelines.fleet.dispatch import ClusterError, Dispatcher
-from solarcurve.pipelines.fleet.fleet_folder import plant_folders
 from solarcurve.pipelines.fleet.plants import Member, find_members
 from solarcurve.pipelines.fleet.ranking import Ranking
 from solarcurve.pipelines.fleet.worker import Delivery, Outcome, holding, train_member
+from solarcurve.pipelines.fleet_folder import plant_folders
 from solarcurve.pipelines.tracking.job_results import JobResults, checked_copy
 from solarcurve.pipelines.tracking.runs import log_results, to_log_later
 from solarcurve.pipelines.tracking.store import TrackingError, open_store

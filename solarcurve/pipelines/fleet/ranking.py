@@ -12,10 +12,10 @@ import pandas as pd
 from solarcurve.models.fleet_total import ErrorCorrelation
 from solarcurve.models.scoring.neighbours import RecentYield, compare_with_neighbours
 from solarcurve.output import write_csv, write_text
-from solarcurve.pipelines.fleet.fleet_folder import write_correlations
 from solarcurve.pipelines.fleet.held_out import HeldOut
 from solarcurve.pipelines.fleet.plants import Member
 from solarcurve.pipelines.fleet.worker import Outcome
+from solarcurve.pipelines.fleet_folder import write_correlations
 from solarcurve.reports.fleet_report import render_fleet
 
 _SAVE_SECONDS = 60  # how far the report may lag, which shows if the fleet is killed outright

@@ -15,7 +15,7 @@ from solarcurve.models.curve import PowerCurve
 from solarcurve.models.fleet_total import FleetTotal
 from solarcurve.models.recent.recent_power import NEEDS_RETRAINING, Recent
 from solarcurve.models.saved import load_folder
-from solarcurve.pipelines.fleet.fleet_folder import plant_folders, read_correlation, untrained_plants
+from solarcurve.pipelines.fleet_folder import plant_folders, read_correlation, untrained_plants
 from solarcurve.wording import count, list_names, quote
 
 _MOST_MESSAGES = 20
@@ -65,12 +65,20 @@ class Tally:
         finally:
             log.handlers, log.propagate = earlier
 
-    def refuse_strangers(self, tables: PlantTables) -> None:
+    def add(self, part: "Tally") -> None:
+        """Take in what another process has kept of other plants. Each finds the same strangers."""
+        self.failures = list(dict.fromkeys([*self.failures, *part.failures]))
+        self.summed += part.summed
+        for message, plants in part._warnings.items():
+            self._warnings[message] += plants
+
+    def refuse_strangers(self, *files: PlantTables) -> None:
+        """Rows that name none of the plants."""
         known = set(map(plant_key, self.plants))
-        for key, (name, place) in tables.first_places.items():
-            if key not in known:
-                hint = suggest(name, list(self.plants)[:1000]) if len(self.failures) < _MOST_MESSAGES else ""
-                self.failures.append(Failure(name, f"{place}: the fleet has no plant {quote(name)}. {hint}", True))
+        strangers = {key: it for tables in files for key, it in tables.first_places.items() if key not in known}
+        for number, (name, place) in enumerate(strangers.values()):
+            hint = suggest(name, list(self.plants)[:1000]) if number < _MOST_MESSAGES else ""
+            self.failures.append(Failure(name, f"{place}: the fleet has no plant {quote(name)}. {hint}", True))
 
     def tell(self) -> None:
         """Warn of all that was kept, with each sentence once. Raise if no plant came through."""

@@ -12,7 +12,7 @@ from typing import Any
 
 from solarcurve.errors import InputError
 from solarcurve.folders import read_steadily, settle
-from solarcurve.models.saved import load_folder
+from solarcurve.models.saved import SHARED_KIND, load_folder
 from solarcurve.models.storage import MANIFEST, Stored, blaming, read_model
 
 METRICS = "metrics.json"
@@ -54,9 +54,12 @@ def checksum(part: Path) -> str:
 
 def require_loadable(folder: Path) -> None:
     """Of a curve, or of a fleet's shared model."""
-    from solarcurve.models.pooling.shared_model import SharedModel  # with the data checks, which are slow to import
+    if read_model(folder).kind == SHARED_KIND:
+        from solarcurve.models.pooling.shared_model import SharedModel  # with the data checks, which are slow to import
 
-    (SharedModel.load if read_model(folder).kind == SharedModel.KIND else load_folder)(folder)
+        SharedModel.load(folder)
+    else:
+        load_folder(folder)
 
 
 @contextmanager
