@@ -21,6 +21,7 @@ from solarcurve.physics.chain import run_chain
 
 SOLARCURVE = str(Path(sys.executable).with_name("solarcurve"))
 _TRAIN = SOLARCURVE, "train", "plant.toml", "--out", "run"
+_PREDICT = SOLARCURVE, "predict", "run/model", "days.csv", "--out", "power.csv"
 _YEAR_MINUTES = 525_600
 
 
@@ -66,6 +67,8 @@ def measure_speed(rounds: int = 2) -> pd.DataFrame:
             "train, a year at 15 min / home-made job": medians(home_made, _TRAIN, rounds),
             "--help / import typer": medians((sys.executable, "-c", "import typer"), (SOLARCURVE, "--help"), 15),
         }
+        (folder / "days.csv").write_bytes(b"".join((folder / "log.csv").read_bytes().splitlines(True)[: 1 + 2 * 96]))
+        seconds["predict two days / import pvlib"] = medians((sys.executable, "-c", "import pvlib"), _PREDICT, 7)
         curve, peer = solarcurve.load(folder / "run" / "model"), model_chain()
         day = pd.read_csv(folder / "log.csv", index_col="time", parse_dates=True).tz_localize("UTC").loc["2014-06-21"]
     split = day.join(run_chain(curve.system, day, curve.timing.duration)[["dni", "dhi"]])

@@ -32,7 +32,7 @@ _log = logging.getLogger(__name__)
 
 _LIGHTS = ("ghi", "poa_global", "dhi")  # dni may be 0 all day
 _MOST_ROWS = 20_000  # that a column's level is judged by
-_MOST_TRAINING_ROWS = 600_000
+_MOST_TRAINING_ROWS = 600_000  # that the clock and the light of a long record are judged by
 _SAMPLED_STEP = pd.Timedelta("20min")
 _FIX_FILE = "check the stamps against the time zone, label and longitude that were declared"
 _FIX_FRAME = "check the stamps' time zone and label, and the site's longitude"
