@@ -8,6 +8,7 @@ from solarcurve.models.curve import PowerCurve
 from solarcurve.models.format_1_checks import check_consistency
 from solarcurve.models.regression_curve import RegressionCurve
 from solarcurve.models.storage import MANIFEST, blaming, read_model
+from solarcurve.wording import quote
 
 SHARED_KIND = "shared_model"
 _KINDS: dict[str, type[PowerCurve] | type[RegressionCurve]] = {
@@ -20,8 +21,8 @@ def load_folder(folder: str | PathLike[str]) -> PowerCurve | RegressionCurve:
     stored = read_model(folder)
     if stored.kind == SHARED_KIND:
         raise InputError(
-            f"\"{stored.state.get('name')}\" is a fleet's shared model, and no plant's curve. Start a plant from it with "
-            "`solarcurve train PLANT.toml --shared MODEL`."
+            f"{quote(stored.state.get('name'))} is a fleet's shared model, and no plant's curve. "
+            "Start a plant from it with `solarcurve train PLANT.toml --shared MODEL`."
         )
     if stored.kind not in _KINDS:
         raise InputError(f'{folder} holds a model of the kind "{stored.kind}", which needs a newer solarcurve.')

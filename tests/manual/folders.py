@@ -102,7 +102,7 @@ def write_module_tests():
 
 
 def write_fleet():
-    """Two plants, as a folder of plant files and as a table for the page's template."""
+    """Two plants, as a folder of plant files and as a table for the page's template; and a later one."""
     table = hourly_means().rename_axis("time")
     Path("plants").mkdir()
     Path("data").mkdir()
@@ -115,6 +115,15 @@ def write_fleet():
     for name in ("east", "west"):
         ends = table[:NOW].shift(freq="1h")
         ends[["power_kw", "ghi"]].set_axis(["P", "GHI"], axis=1).to_csv(f"data/{name}.csv")
+    rows = pd.concat([ends.assign(id=name) for name in ("east", "west")]).rename(
+        columns={"power_kw": "P", "ghi": "GHI"}
+    )
+    rows[["id", "GHI"]].to_csv("weather.csv")
+    rows[["id", "P"]].to_csv("power.csv")
+    new_roof = Path("plants/barn/plant.toml").read_text(encoding="utf-8").replace("barn", "new-roof")
+    Path("new-roof.toml").write_text(
+        new_roof[: new_roof.index("[[data]]")] + '[weather]\nservice = "open-meteo"\n', "utf-8"
+    )
     Path("plants.csv").write_text("id,lat,lon,kwp\neast,52,5,5\nwest,52,5,\n", encoding="utf-8")
     (template,) = (block.code for block in blocks_of(ROOT / "docs" / "fleets.md") if block.is_template)
     Path("template.toml").write_text(template, encoding="utf-8")
