@@ -36,15 +36,15 @@ class Predictors:
     snow: SnowSigns | None = None  # if the builder reads them
 
     @classmethod
-    def concatenate(cls, parts: Sequence[Self]) -> Self:
-        """Those of tables that follow one another."""
+    def concatenate(cls, parts: Sequence[Self], starts: pd.DatetimeIndex) -> Self:
+        """Those of tables that follow one another, and together have these `starts`."""
         first, snow = parts[0], [part.snow for part in parts if part.snow]
         lengths = np.cumsum([0, *(len(part.is_dark) for part in parts)])
         parts = [replace(part, rows=part.rows + before) for part, before in zip(parts, lengths, strict=False)]
         return replace(
             first,
             **_joined([vars(part) for part in parts]),
-            is_dark=pd.concat([part.is_dark for part in parts]),
+            is_dark=pd.Series(np.concatenate([part.is_dark for part in parts]), starts),
             ensembles=_joined([part.ensembles for part in parts]),
             snow=SnowSigns(**_joined([vars(signs) for signs in snow])) if snow else None,
         )

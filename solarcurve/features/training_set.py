@@ -252,7 +252,7 @@ def _build_sample(builder: FeatureBuilder, weather: pd.DataFrame, timing: Timing
         lead_in = builder.lead_in(weather.index, first)
         part = builder.build(weather.iloc[lead_in:last], timing).from_row(first - lead_in)
         parts.append(part.select(drawn[first + part.rows]))
-    return Predictors.concatenate(parts)
+    return Predictors.concatenate(parts, weather.index)
 
 
 def _forecasts(

@@ -37,7 +37,7 @@ def score_leads(comparison: Comparison, replayed: Replay) -> list[dict[str, Any]
     """Each lead is scored on the rows that had a measurement old enough."""
     scores = []
     for lead, table in replayed.items():
-        rows = comparison.rows.index.get_indexer(table.index)
+        rows = comparison.rows.index.searchsorted(table.index)
         is_scored = comparison.scored[rows] & table["persistence_kw"].notna().to_numpy()
         rows, table = rows[is_scored], table[is_scored]
         if not len(rows):
