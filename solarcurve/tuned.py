@@ -9,8 +9,10 @@ with those plants' training days in view, and stand beside their rules.
 
 LINEAR_PENALTY = 15.0  # of the linear candidate's ridge, over the number of days, which are what is independent
 TREND_PENALTY = 60.0  # likewise, of the line beneath the other trainers
-FOREST = {"max_features": 0.5, "min_samples_leaf": 7}  # on a plant's predictors, in place of the trainer's defaults
+# On a plant's predictors, in place of the trainers' defaults:
+FOREST = {"max_features": 0.5, "min_samples_leaf": 7, "tree_rows": 5000}
 BOOSTING = {"learning_rate": 0.08}
+IN_FOLDS = {"forest": {"n_estimators": 20}}  # a fit that will only be scored may be rougher
 HALF_LIFE_DAYS = 60.0  # of a day's extra weight, where recent days are to count for more
 OLDEST_WEIGHT = 0.1  # the floor under that weight, which keeps last year's seasons in view
 OPTION_MARGIN = 0.02  # the share of the error that an option must save, so that noise does not choose

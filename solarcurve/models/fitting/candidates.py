@@ -60,7 +60,8 @@ class Candidate:
         return join_folds(training, [self.predict_fold(training, fold) for fold in folds])
 
     def predict_fold(self, training: TrainingSet, fold: "Fold") -> np.ndarray:
-        component = self.fit(training.predictors.select(fold.train), training.power_kw[fold.train])
+        rough = replace(self, parameters=self.parameters | tuned.IN_FOLDS.get(self.name, {}))
+        component = rough.fit(training.predictors.select(fold.train), training.power_kw[fold.train])
         return component.predict(training.predictors.select(fold.test))
 
     def describe(self) -> dict[str, Any]:

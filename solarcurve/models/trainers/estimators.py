@@ -90,12 +90,16 @@ class ForestTrainer(Estimator, Forest):
     Parameters
     ----------
     kind : {"extra", "classic"}
+        Whether a split's threshold is drawn at random, or is the best on a bootstrap sample.
     n_estimators, min_samples_leaf, max_features
         As in scikit-learn. Leaves grow larger with many rows, so that a tree has about 4,000 at most.
     objective : {"rmse", "mae"}
         The error to minimise. The first gives the mean, and the second the median.
     random_state : int
         Seeds the trees.
+    tree_rows : int, optional
+        Grow each tree on a random draw of so many rows, or of 40% of all if that is more, with leaves down to
+        half the size. This is faster, and costs little where neighbouring rows are alike. By default, all rows.
     """
 
 

@@ -1,5 +1,7 @@
 """Random forests, grown by scikit-learn."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -12,6 +14,8 @@ from solarcurve.models.trees import find_leaves, from_scikit_learn, sum_leaves
 
 _FORESTS = {"extra": "ExtraTreesRegressor", "classic": "RandomForestRegressor"}
 _MOST_LEAVES = 4000  # per tree; bounds the saved model however long the history
+_LEAST_SHARE = 0.4  # of the rows, in one draw
+_TREES_A_DRAW = 4
 
 
 @dataclass(eq=False, repr=False)
@@ -26,21 +30,32 @@ class Forest(Trainer):
     max_features: float = 0.33
     objective: Objective = "rmse"
     random_state: int = 0
+    tree_rows: int | None = None
 
     def learn(self, rows: WeightedRows) -> State:
         if self.kind not in _FORESTS:
             raise InputError(f'Unknown kind of forest "{self.kind}". {suggest(self.kind, _FORESTS)}')
-        forest = getattr(import_library("sklearn.ensemble"), _FORESTS[self.kind])(
-            n_estimators=self.n_estimators,
-            min_samples_leaf=max(self.min_samples_leaf, len(rows.y) // _MOST_LEAVES),
-            max_features=self.max_features,
-            max_depth=18,
-            random_state=self.random_state,
-        )
-        trees = from_scikit_learn(forest.fit(rows.x, rows.y, rows.weight).estimators_)
+        grow, estimators = getattr(import_library("sklearn.ensemble"), _FORESTS[self.kind]), []
+        for count, own, seed in self._draws(len(rows.y)):
+            x, y, weight = rows.x[own], rows.y[own], rows.weight[own]
+            # Among fewer rows, a smaller leaf spans as much.
+            leaf = max(math.ceil(self.min_samples_leaf * max(len(y) / len(rows.y), 0.5)), len(y) // _MOST_LEAVES)
+            forest = grow(count, min_samples_leaf=leaf, max_features=self.max_features, max_depth=18, random_state=seed)
+            estimators += forest.fit(x, y, weight).estimators_
+        trees = from_scikit_learn(estimators)
         if self.objective == "mae":
             _set_leaves_to_medians(trees["value"], np.vstack(list(find_leaves(trees, rows.x))), rows)
         return trees
+
+    def _draws(self, rows: int) -> Iterator[tuple[int, np.ndarray | slice, int]]:
+        """How many trees to grow on which rows, and their seed."""
+        if self.tree_rows is None or rows <= self.tree_rows:
+            yield self.n_estimators, slice(None), self.random_state
+            return
+        random, drawn = np.random.default_rng(self.random_state), max(self.tree_rows, int(_LEAST_SHARE * rows))
+        for first in range(0, self.n_estimators, _TREES_A_DRAW):
+            own = np.sort(random.choice(rows, drawn, replace=False))
+            yield min(self.n_estimators - first, _TREES_A_DRAW), own, int(random.integers(2**31))
 
     @staticmethod
     def apply(learned: State, x: np.ndarray) -> np.ndarray:
