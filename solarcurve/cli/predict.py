@@ -17,7 +17,6 @@ from solarcurve.cli.common import (
     print_json,
     refuse_to_overwrite,
 )
-from solarcurve.errors import InputError
 from solarcurve.output import write_csv
 
 
@@ -47,8 +46,6 @@ def predict(
 
     refuse_to_overwrite(out, "weather", *weather)
     refuse_to_overwrite(out, "measured", measured)
-    if measured and no_snow:
-        raise InputError("Measurements show the snow that --no-snow leaves out. Give one of the two.")
     options, fleet = (daily, strict, not no_snow, measured, lead), None
     with collect_warnings() as warnings:
         if names_a_fleet(model, by):

@@ -18,7 +18,9 @@ def train(
     plant: PlantArgument,
     out: OutFolder,
     test_from: Annotated[str | None, option("DATE", "The first held-out day. Default: the last 20% of days.")] = None,
-    models: Annotated[str | None, option("A,B", "Trainers: linear, forest, boosting, mlp. Default: all.")] = None,
+    models: Annotated[
+        str | None, option("A,B", "Of linear, forest, boosting, mlp; also ensemble. Default: the four.")
+    ] = None,
     pick: Annotated[str | None, option("NAME", "Save this candidate, not the best in validation.")] = None,
     objective: Annotated[str | None, option("rmse|mae", "The error to minimise. Default: rmse.")] = None,
     context: Annotated[str | None, option("full|past|none", "Which neighbouring weather a row may use.")] = None,

@@ -44,8 +44,7 @@ class Adjustments:
         """
         seasons, signs, unadjusted = self.seasons, self.snow and predictors.snow, at_knots
         if seasons and at_knots is not None:
-            at_knots = seasons.widen(at_knots, point_kw, predictors.power_clear_kw, predictors.day)
-            at_knots = predictors.fade_to_physics(bounded(at_knots, ceiling_kw))
+            at_knots = bounded(seasons.widen(at_knots, point_kw, predictors.power_clear_kw, predictors.day), ceiling_kw)
         snow_free_kw = (point_kw * seasons.level(predictors.day)).clip(0, ceiling_kw) if seasons else point_kw
         lost = self.snow.share_lost(signs) if self.snow and signs else np.zeros(len(predictors))
         columns = {
@@ -56,6 +55,7 @@ class Adjustments:
             "lacks_days_before": signs.is_wintry & ~signs.knows_earlier if signs else np.zeros(len(predictors)),
         }
         if at_knots is not None and unadjusted is not None:
+            at_knots = predictors.fade_to_physics(at_knots)
             at_knots = self.snow.mix_in(at_knots, snow_free_kw, lost) if self.snow else at_knots
             columns["lasting"] = (1 - (variance(unadjusted) + 1e-12) / (variance(at_knots) + 1e-12)).clip(0)
             columns |= dict(zip(KNOT_COLUMNS, at_knots.T, strict=True))

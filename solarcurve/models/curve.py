@@ -123,7 +123,7 @@ class PowerCurve:
     def without_snow(self) -> Self:
         """The same curve for modules that are always clear, against which the loss to snow can be measured."""
         builder = replace(self.builder, system=self.system.with_models(snow="none"), reads_snow=False)
-        record = {key: value for key, value in self.record.items() if key != "knows_snow"}
+        record = {key: value for key, value in self.record.items() if key != "knows_snow"} | {"without_snow": True}
         return replace(self, builder=builder, adjustments=replace(self.adjustments, snow=None), record=record)
 
     def predict(
@@ -314,6 +314,8 @@ class PowerCurve:
         self, rows: WeatherRows, strict: bool = False, files: Sequence[Source] = (), recent: Recent | None = None
     ) -> pd.DataFrame:
         """The table of `predict_in_full` with any recent power, and each warning given once."""
+        if recent and self.record.get("without_snow"):
+            raise InputError("Measurements show the snow that is to be left out. Ask for only one of the two.")
         predicted = rows.map_steps(self.predict_in_full)
         doubts = [*self.check_weather(rows, files), *describe_gaps(self.builder, rows.table, predicted)]
         notes = [*rows.notes, *describe_limits(self.builder, self.record, rows.table, predicted)]

@@ -46,7 +46,22 @@ class RegressionCurve:
     def predict(
         self, weather: pd.DataFrame, label: str | None = None, step: object = None, *, strict: bool = False
     ) -> pd.DataFrame:
-        """`power_kw` on the index of `weather`. `label` and `step` are accepted as on any curve, and change nothing."""
+        """Predict the power.
+
+        Parameters
+        ----------
+        weather : pandas.DataFrame
+            `poa_global` [W/m²], and the `temp_module` or `temp_air` [°C] that the fit needs.
+        label, step
+            Accepted as on any curve. They change nothing.
+        strict : bool
+            Raise `InputError` in place of a warning about the weather.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `power_kw`, on the index of `weather`.
+        """
         weather = as_pandas(weather, "The weather")
         if "poa_global" not in weather:
             raise InputError(f"{self.name} needs a DataFrame with the column poa_global: in-plane irradiance in W/m².")
@@ -109,6 +124,7 @@ class RegressionCurve:
         return to_html(self.name, Table(["regression curve", self.fit.method], facts, 2))
 
     def save(self, folder: str | PathLike[str]) -> None:
+        """Write the curve to a folder that `solarcurve.load` opens. An earlier curve there is replaced."""
         write_model(folder, self.KIND, {**vars(self), "fit": self.fit.to_dict(), "inputs": self.inputs})
 
     @classmethod

@@ -65,6 +65,7 @@ def regress(
     nameplate : float or str, optional
         The rated power in the power's unit, or its column.
     power_unit : {"W", "kW", "MW"}, optional
+        The unit of the power column, from which a named curve converts to kW.
     name, method : str, optional
         With a name, one fit becomes a curve in kW: that of `method`, or else the best on held-out rows.
     out : path, optional

@@ -140,7 +140,9 @@ class RegressionResult:
     curve : RegressionCurve or None
         The chosen fit, if it was given a name.
     folder : pathlib.Path or None
+        Where the results were written.
     registered : LoggedRun or None
+        The curve's run and version in MLflow.
     """
 
     fits: list[dict[str, Any]]

@@ -77,6 +77,7 @@ def train(
         The first held-out day. By default the last 20% of the days are held out.
     models : sequence of str
         Any of "linear", "forest", "boosting" and "mlp", or "physics" for none. By default, all that are installed.
+        "ensemble" adds the mean of many model chains.
     pick : str
         The candidate to keep. By default, the best in validation.
     objective : {"rmse", "mae"}

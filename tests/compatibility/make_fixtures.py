@@ -20,11 +20,14 @@ from solarcurve.models.fitting.procedure import fit_curve
 from solarcurve.models.quantiles.methods import METHODS
 from solarcurve.models.storage import FORMAT_VERSION
 from solarcurve.models.train_settings import TrainSettings
+from solarcurve.output import write_csv
 from solarcurve.pipelines.plant_data import read_dataset
 from solarcurve.pipelines.plant_file import read_plant_file
 from tests.compatibility.surface import describe
-from tests.synthetic import history
+from tests.models.test_snow_loss import winter
+from tests.synthetic import history, write_plant
 
+FLEET_FLAGS = {"power": [], "energy": ["--daily"], "recent": ["--measured", "rows.csv", "--lead", "3h"]}
 PLANT = """name = "fixture"
 
 [site]
@@ -139,6 +142,24 @@ def write_predictions(folder):
             main(["predict", str(model), str(model.parents[1] / "weather.csv"), "--out", str(expected), *flags])
 
 
+def write_fleet(folder):
+    """Two pooled roofs with snow and a corrected forecast, and one without power."""
+    table, home = winter(110, "2023-11-01", 0).drop(columns="clean_kw").round(2), folder / "fleet"
+    table = table.assign(ghi_measured=table.ghi, ghi=table.ghi * np.interp(table.index.hour, [6, 18], [0.55, 1.15]))
+    roofs = {"east": table, "west": table.assign(power_kw=0.9 * table.power_kw), "new": table.iloc[:, :3]}
+    quick = '[train]\nmodels = ["linear"]\nquantiles = [0.05, 0.95]\nquantile_method = "dressing"\n'
+    for name, own in roofs.items():
+        write_plant(Path("roofs", name), own, name, more=quick)
+    main(["fleet", "roofs", "--out", "out", "--pool"])
+    shutil.copytree("out", home, ignore=shutil.ignore_patterns(".*", "*.html", "predictions.csv"))
+    later = winter(7, "2025-01-01", 4).round(2)
+    rows = pd.concat([later.assign(roof=name) for name in roofs]).drop(columns="clean_kw")
+    write_csv(home / "rows.csv", rows)
+    for name, flags in FLEET_FLAGS.items():
+        with chdir(home):
+            main(["predict", ".", "rows.csv", "--by", "roof", "--out", f"expected-{name}.csv", *flags])
+
+
 def write_surface(folder):
     (folder / "surface.txt").write_text("\n".join(describe(cli)) + "\n", encoding="utf-8")
 
@@ -148,7 +169,7 @@ if __name__ == "__main__":
     target.mkdir()
     os.environ.update(LOGNAME="operator", MLFLOW_DISABLE_TELEMETRY="true")
     steps = write_inputs, write_ensemble_inputs, write_trained, write_untrained, write_project, write_predictions
-    for step in (*steps, write_surface):
+    for step in (*steps, write_fleet, write_surface):
         with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
             os.environ["MLFLOW_TRACKING_URI"] = f"sqlite:///{scratch}/mlflow.db"
             step(target)

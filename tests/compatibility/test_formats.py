@@ -16,6 +16,7 @@ import pytest
 
 import solarcurve
 from solarcurve.models.storage import FORMAT_VERSION
+from tests.compatibility.make_fixtures import FLEET_FLAGS
 
 HERE = Path(__file__).parent
 VERSIONS = [HERE / f"format-{version}" for version in range(1, FORMAT_VERSION + 1)]
@@ -92,6 +93,18 @@ class TestEachVersion:
         shutil.copytree(*models.values(), "run/model", dirs_exist_ok=True)
         finished = cli("log", "run")
         assert (finished.status, "from another run" in finished.err) == (2, True)
+
+
+@pytest.mark.parametrize("fleet", sorted(HERE.glob("*/fleet")), ids=lambda fleet: fleet.parent.name)
+def test_a_stored_fleet_predicts_as_it_did_and_its_shared_model_starts_a_plant(cli, fleet):
+    shutil.copytree(fleet, ".", dirs_exist_ok=True)
+    for name, flags in FLEET_FLAGS.items():
+        assert cli("predict", ".", "rows.csv", "--by", "roof", "--out", "out.csv", *flags).status == 0
+        pd.testing.assert_frame_equal(pd.read_csv("out.csv"), pd.read_csv(f"expected-{name}.csv"), rtol=1e-5, atol=1e-6)
+    weather = pd.read_csv("rows.csv", parse_dates=["time"]).query("roof == 'new'").drop(columns=["roof", "power_kw"])
+    options = {"data": weather, "label": "instant", "shared": next(Path("shared").iterdir()), "track": False}
+    started = solarcurve.train("plants/new/plant.used.toml", **options).curve
+    pd.testing.assert_frame_equal(started.predict(weather), solarcurve.load("plants/new").predict(weather))
 
 
 @pytest.mark.parametrize(

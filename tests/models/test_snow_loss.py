@@ -112,3 +112,5 @@ def test_the_command_and_the_mlflow_model_give_the_clean_plant_on_request(folder
     assert cli.main([str(word) for word in words]) == 0
     np.testing.assert_allclose(pd.read_csv(tmp_path / "out.csv").power_kw, expected, atol=1e-4)
     np.testing.assert_allclose(PyfuncCurve(curve).predict(WEATHER, {"snow": False}).power_kw, expected)
+    with pytest.raises(solarcurve.InputError, match="Measurements show the snow"):
+        curve.without_snow().predict(WEATHER, measured=LATER.power_kw)

@@ -46,9 +46,8 @@ class QuantileModel:
         return {name: run_method(name, self.learned[name], predictors, point_kw, self.ceiling_kw) for name in usable}
 
     def calibrate(self, by_method: Mapping[str, np.ndarray], predictors: Predictors) -> np.ndarray:
-        """The curve's own power [kW], rows by knots."""
-        shifted = apply_shifts(self.shifts, mix(by_method, self.weights), predictors, self.ceiling_kw)
-        return predictors.fade_to_physics(shifted)
+        """The curve's own power [kW], rows by knots, before its adjustments."""
+        return apply_shifts(self.shifts, mix(by_method, self.weights), predictors, self.ceiling_kw)
 
     def at_levels(self, at_knots: np.ndarray) -> np.ndarray:
         return at_levels(at_knots, self.levels).clip(0, self.ceiling_kw)

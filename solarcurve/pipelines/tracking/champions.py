@@ -16,6 +16,18 @@ from solarcurve.pipelines.tracking.versions import CHALLENGER, CHAMPION, Move
 
 @dataclass(frozen=True)
 class RegisteredModel:
+    """A name in the registry.
+
+    Attributes
+    ----------
+    name : str
+        The plant's name.
+    aliases : dict
+        The version that each alias, such as "champion", points to.
+    latest_version : int or None
+        None if every version has been deleted.
+    """
+
     name: str
     aliases: dict[str, int]
     latest_version: int | None
@@ -23,30 +35,66 @@ class RegisteredModel:
 
 @dataclass(frozen=True)
 class ModelVersion:
+    """One registered curve.
+
+    Attributes
+    ----------
+    name, version, aliases, registered_at
+        Its place in the registry, and when it got there, in ISO 8601.
+    plant : dict or None
+        The site, the plant and the chain, as fitted.
+    inputs, quantiles : list
+        The weather columns that it reads, and the levels that it predicts.
+    pick, trained_from, trained_until : str or None
+        The candidate that was kept, and the period that it learned from.
+    scores, scored_rows : dict
+        The held-out scores of the pick and of the physics alone, and the rows that they cover.
+    lineage : dict
+        Its MLflow run, the digests of its data, and the version of solarcurve.
+    moves : list of Move
+        Each change of the name's champion, the oldest first.
+    """
+
     name: str
     version: int
     aliases: list[str]
     registered_at: str
-    plant: dict[str, Any] | None  # site, plant and chain, as fitted
+    plant: dict[str, Any] | None
     inputs: list[str]
     quantiles: list[float]
     pick: str | None
     trained_from: str | None
     trained_until: str | None
-    scores: dict[str, Any]  # held-out, of the pick and of the physics-only chain
+    scores: dict[str, Any]
     scored_rows: dict[str, Any] | None
     lineage: dict[str, Any]
-    moves: list[Move]  # of the name's champion, oldest first
+    moves: list[Move]
 
 
 @dataclass(frozen=True)
 class Promotion:
+    """What `promote` and `rollback` return.
+
+    Attributes
+    ----------
+    name : str
+        The registered name.
+    moved : bool
+        Whether the champion changed.
+    champion, previous : int or None
+        The champion's version afterwards, and before.
+    reason : str
+        A sentence on why.
+    comparison : dict or None
+        What a gate measured. Its errors are in kW.
+    """
+
     name: str
     moved: bool
-    champion: int | None  # afterwards
+    champion: int | None
     previous: int | None
     reason: str
-    comparison: dict[str, Any] | None = None  # what a gate measured
+    comparison: dict[str, Any] | None = None
 
 
 def list_models() -> list[RegisteredModel]:
@@ -59,7 +107,15 @@ def list_models() -> list[RegisteredModel]:
 
 
 def show(name: str, version: int | str = CHAMPION) -> ModelVersion:
-    """A version's plant, inputs, training period, scores and lineage. `version` is a number or an alias."""
+    """A version's plant, inputs, training period, scores and lineage.
+
+    Parameters
+    ----------
+    name : str
+        The registered name.
+    version : int or str
+        A number or an alias.
+    """
     with open_store() as store:
         model = versions.find_model(store, name)
         found = versions.find_version(store, model, version)
@@ -86,7 +142,14 @@ def show(name: str, version: int | str = CHAMPION) -> ModelVersion:
 def promote(name: str, version: int | str = CHALLENGER, *, gate: str | PathLike[str] | None = None) -> Promotion:
     """Make `version` the champion.
 
-    With `gate`, a plant file, do so only if it really beats the champion on that plant's days that neither learnt from.
+    Parameters
+    ----------
+    name : str
+        The registered name.
+    version : int or str
+        A number or an alias.
+    gate : path, optional
+        A plant file. The version must then clearly beat the champion on those of its days that neither learned from.
     """
     with open_store() as store:
         model = versions.find_model(store, name)

@@ -34,12 +34,22 @@ _LONGEST_KEY, _LONGEST_VALUE = 250, 6000  # MLflow's limits
 
 @dataclass(frozen=True)
 class LoggedRun:
-    """Where a job was logged in MLflow, and the version and alias that its model got in the registry."""
+    """Where a job was logged in MLflow, and the version and alias that its model got in the registry.
+
+    Attributes
+    ----------
+    run_id, tracking_uri : str
+        The run, and its store.
+    name, version, alias
+        The registered model. The last two are None if nothing was registered.
+    ui_hint : str
+        The address of MLflow's web page, or the command that starts it.
+    """
 
     run_id: str
     tracking_uri: str
     name: str
-    version: int | None  # None when nothing was registered
+    version: int | None
     alias: str | None
     ui_hint: str
 

@@ -30,9 +30,19 @@ _MODEL_URI = re.compile(r"models:/(?P<name>[^/@]+)(?:@(?P<alias>[^/@]+)|/(?P<ver
 
 @dataclass(frozen=True)
 class Move:
-    """One change of a name's champion."""
+    """One change of a name's champion.
 
-    action: str  # "register", "promote" or "rollback"
+    Attributes
+    ----------
+    action : {"register", "promote", "rollback"}
+        What made the change.
+    previous, version : int
+        The champion before, if there was one, and afterwards.
+    at, user, reason : str
+        When, in ISO 8601; by which account; and why.
+    """
+
+    action: str
     previous: int | None
     version: int
     at: str

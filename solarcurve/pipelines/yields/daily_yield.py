@@ -49,6 +49,7 @@ def daily_yield(
     plant : path or dict
         A plant file, or a dict with the same keys. `name` and [site] are enough.
     date : date or str
+        The day to estimate.
     cloud_beta, cloud_kumaraswamy, cloud_mixture : sequence of float, optional
         A law's parameters `(a, b)`, or for a mixture of beta laws `(weight, a, b, weight, a, b, ...)`.
     cloud_fit : {"beta", "kumaraswamy", "mixture"}, optional
