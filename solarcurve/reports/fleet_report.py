@@ -5,6 +5,7 @@ from statistics import median
 from typing import Any
 
 from solarcurve.models.scoring import neighbours
+from solarcurve.reports.model_names import in_words
 from solarcurve.reports.page import render_page
 
 
@@ -23,6 +24,7 @@ def render_fleet(name: str, plants: Sequence[Mapping[str, Any]], shared_models: 
         compared=sum(plant["recent_to_neighbours"] is not None for plant in plants),
         lagging=sorted((plant for plant in plants if _lowest_ratio(plant) < neighbours.LOW_YIELD), key=_lowest_ratio),
         rule=neighbours,
+        in_words=in_words,
         errors=errors,
         median_error=median(errors) if errors else None,
     )
