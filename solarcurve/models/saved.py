@@ -7,10 +7,9 @@ from solarcurve.errors import InputError
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.format_1_checks import check_consistency
 from solarcurve.models.regression_curve import RegressionCurve
-from solarcurve.models.storage import MANIFEST, blaming, read_model
+from solarcurve.models.storage import MANIFEST, SHARED_KIND, blaming, read_model
 from solarcurve.wording import quote
 
-SHARED_KIND = "shared_model"
 _KINDS: dict[str, type[PowerCurve] | type[RegressionCurve]] = {
     PowerCurve.KIND: PowerCurve,
     RegressionCurve.KIND: RegressionCurve,

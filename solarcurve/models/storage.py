@@ -24,6 +24,7 @@ from solarcurve.version import __version__
 
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
+SHARED_KIND = "shared_model"  # the one kind of model that is not a curve
 _ARRAYS, _ZIPPED_ARRAYS = "arrays.bin", "arrays.npz"  # the latter is only read
 _ALIGNMENT = 16  # bytes
 _DATA_FILE = re.compile(r"arrays\.(bin|npz)|part-\d{1,9}\.txt")

@@ -2,6 +2,9 @@
 
 import hashlib
 import logging
+from collections.abc import Callable
+from functools import partial
+from operator import call
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +15,8 @@ from solarcurve.data.quality.assess import Finding, flag_rows
 from solarcurve.models.components import MeflahComponent
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.fitting.candidates import SHARED
-from solarcurve.models.fitting.procedure import FittedCurve, fit_curve, refit_curve
+from solarcurve.models.fitting.parallel import run_each
+from solarcurve.models.fitting.procedure import FittedCurve, LaterDays, fit_curve, refit_curve
 from solarcurve.models.importance import permutation_importance
 from solarcurve.models.pooling.shared_model import SharedModel
 from solarcurve.models.recent.by_lead import replay, score_leads
@@ -44,31 +48,15 @@ def run_training(
     plant_file, dataset = history.plant_file, history.dataset
     past, held_out = split_days(dataset, plant_file.site, settings.test_from)
     fitted = fit_curve(past, plant_file.system, settings, plant_file.name, threads, shared)
-    curve, pick = fitted.curve, fitted.selection.pick
+    pick = fitted.selection.pick
 
     _log.info("Scoring on the held-out days", extra={"progress": 0.7})
     later = fitted.predict_later(dataset, threads, len(past.table))
-    is_past = dataset.table.index < held_out.table.index[0]
-    quality = flag_rows(dataset, plant_file.system, is_past)
-    rows = build_rows(dataset, curve.builder.run_chain(dataset.table, dataset.timing), quality, plant_file.site)
-    capacity_kw = curve.system.plant.total_dc_kw or np.nan
-    comparison = Comparison(
-        rows[~is_past],
-        later.candidates,
-        pick,
-        capacity_kw,
-        dataset.timing,
-        dataset.timezone,
-        later.quantiles,
-        later.in_full["snow_free_kw"].to_numpy(),
-        plant_file.imbalance,
+    jobs: tuple[Callable[[], Any], ...] = (
+        partial(refit_curve, fitted, dataset, later, threads),
+        partial(_score, history, fitted, later, len(past.table)),
     )
-    replayed = replay(curve.recent, later.in_full, comparison.measured, dataset.timing)
-    scores = score_comparison(comparison)
-    scores["by_lead"] = score_leads(comparison, replayed)
-    importance = permutation_importance(curve.blend, later.predictors, comparison.clean_kw[later.predictors.rows])
-
-    final = refit_curve(fitted, dataset, later, threads)
+    final, (rows, comparison, scores, importance) = run_each(call, jobs, threads)
     findings, notes = _findings(fitted, final), final.notes
     if unseen := final.curve.record["unseen_months"]:
         notes += (_UNSEEN.format(spell_months(unseen)),)
@@ -104,6 +92,33 @@ def run_training(
         weather=curve.builder.chain_input(dataset.table, dataset.timing),
     )
     return curve, scored_output(report, history, sections, curve)
+
+
+def _score(
+    history: PlantData, fitted: FittedCurve, later: LaterDays, first_row: int
+) -> tuple[pd.DataFrame, Comparison, dict[str, Any], Any]:
+    """All rows; and for those from `first_row` on, the comparison, its scores and the predictors' importance."""
+    plant_file, dataset, curve = history.plant_file, history.dataset, fitted.curve
+    is_past = np.arange(len(dataset.table)) < first_row
+    quality = flag_rows(dataset, plant_file.system, is_past)
+    rows = build_rows(dataset, curve.builder.run_chain(dataset.table, dataset.timing), quality, plant_file.site)
+    capacity_kw = curve.system.plant.total_dc_kw or np.nan
+    comparison = Comparison(
+        rows[~is_past],
+        later.candidates,
+        fitted.selection.pick,
+        capacity_kw,
+        dataset.timing,
+        dataset.timezone,
+        later.quantiles,
+        later.in_full["snow_free_kw"].to_numpy(),
+        plant_file.imbalance,
+    )
+    replayed = replay(curve.recent, later.in_full, comparison.measured, dataset.timing)
+    scores = score_comparison(comparison)
+    scores["by_lead"] = score_leads(comparison, replayed)
+    importance = permutation_importance(curve.blend, later.predictors, comparison.clean_kw[later.predictors.rows])
+    return rows, comparison, scores, importance
 
 
 def _findings(fitted: FittedCurve, final: FittedCurve) -> tuple[Finding, ...]:

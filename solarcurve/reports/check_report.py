@@ -101,7 +101,7 @@ class CheckReport:
 
     @cached_property
     def _seen(self) -> Observations:
-        return Observations.of(self.dataset, self.system, None, None)
+        return Observations.of(self.dataset, self.system, None)
 
     @cached_property
     def _rows(self) -> pd.DataFrame:

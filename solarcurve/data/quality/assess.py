@@ -51,14 +51,14 @@ class Quality:
 
 def flag_rows(dataset: Dataset, system: System, reference: np.ndarray | None) -> Quality:
     """Flag every row. The flags of `reference` rows do not depend on the other days."""
-    seen = Observations.of(dataset, system, reference, None)
+    seen = Observations.of(dataset, system, reference)
     _, sample = _sample(seen)
     return Quality(_flag(seen, not_pv_power(sample) if sample else None))
 
 
 def assess(dataset: Dataset, system: System, reference: np.ndarray | None = None) -> Quality:
     """Flag every row, and diagnose the `reference` rows as a whole."""
-    seen = Observations.of(dataset, system, reference, None)
+    seen = Observations.of(dataset, system, reference)
     rows, sample = _sample(seen)
     if sample is None:
         return Quality(flag(seen))

@@ -33,14 +33,11 @@ class Observations:
     stride: int = 1  # rows of the original table for each of these
 
     @classmethod
-    def of(cls, dataset: Dataset, system: System, reference: np.ndarray | None, sky: Sky | None) -> Self:
+    def of(cls, dataset: Dataset, system: System, reference: np.ndarray | None) -> Self:
         """The sun moves too little within a few minutes to change a flag, so short rows share one position."""
         count, sharing = len(dataset.table), max(_SUN_SPAN // dataset.timing.step, 1)
         middles = np.minimum(np.arange(0, count, sharing) + sharing // 2, count - 1)
-        if sky is None:
-            sky = observe_sky(system, dataset.table.iloc[middles], dataset.timing.duration)
-        elif sharing > 1:
-            sky = sky.select(middles)
+        sky = observe_sky(system, dataset.table.iloc[middles], dataset.timing.duration)
         return cls(dataset, system, sky, np.ones(count, dtype=bool) if reference is None else reference, sharing)
 
     def select(self, rows: np.ndarray, stride: int) -> Self:

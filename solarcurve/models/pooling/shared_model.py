@@ -25,8 +25,7 @@ from solarcurve.models.learner import Examples, LearnerInputs
 from solarcurve.models.point_learner import PointLearner
 from solarcurve.models.pooling.donations import Donation
 from solarcurve.models.quantiles.lookups import learn_dressing
-from solarcurve.models.saved import SHARED_KIND
-from solarcurve.models.storage import MANIFEST, State, blaming, read_model, write_model
+from solarcurve.models.storage import MANIFEST, SHARED_KIND, State, blaming, read_model, write_model
 from solarcurve.version import __version__
 from solarcurve.wording import spell_duration
 

@@ -45,6 +45,7 @@ class Boosting(Trainer):
             "feature_fraction": self.feature_fraction,
             "extra_trees": True,
             "max_bin": 63,
+            "bin_construct_sample_cnt": 3000,  # rows enough for so few bins
             "seed": self.random_state,
         }
         table = lightgbm.Dataset(rows.x, rows.y, weight=rows.weight)

@@ -18,11 +18,12 @@ from pathlib import Path
 
 from solarcurve.errors import SolarcurveError
 from solarcurve.pipelines.tracking.job_results import JobResults
-from solarcurve.pipelines.tracking.packaging import dependency_versions, own_wheel
+from solarcurve.pipelines.tracking.packaging import rehearse
 from solarcurve.pipelines.tracking.runs import LoggedRun, find_experiment, log_new_job, log_results
 from solarcurve.pipelines.tracking.store import TrackingError, open_store
 
 _log = logging.getLogger(__name__)
+_NICENESS = 5  # so that the child gets ready mostly while training leaves a core idle
 _CHILD = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as module; module.serve()"
 
 
@@ -76,13 +77,14 @@ def _start_child() -> subprocess.Popen[str] | None:
 def serve() -> None:
     """The child: get ready, log the folder named on standard input, and answer on standard output."""
     gc.disable()  # a short life of imports, during which collecting only costs time
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that temporary files are removed
     answers, sys.stdout = sys.stdout, sys.stderr
     with suppress(SolarcurveError), open_store(create=True) as store:  # the store may be back by the time it is needed
         find_experiment(store)
         store.client.search_registered_models(max_results=1)
-        dependency_versions()
-        own_wheel()
+        rehearse()
     if request := sys.stdin.read():
         logging.getLogger("solarcurve").addHandler(warned := BufferingHandler(sys.maxsize))
         try:

@@ -12,8 +12,7 @@ from typing import Any
 
 from solarcurve.errors import InputError
 from solarcurve.folders import read_steadily, settle
-from solarcurve.models.saved import SHARED_KIND, load_folder
-from solarcurve.models.storage import MANIFEST, Stored, blaming, read_model
+from solarcurve.models.storage import MANIFEST, SHARED_KIND, Stored, blaming, read_model
 
 METRICS = "metrics.json"
 _SECTIONS = {
@@ -53,12 +52,14 @@ def checksum(part: Path) -> str:
 
 
 def require_loadable(folder: Path) -> None:
-    """Of a curve, or of a fleet's shared model."""
+    """Of a curve, or of a fleet's shared model. The imports are late, since logging a new job does not need them."""
     if read_model(folder).kind == SHARED_KIND:
-        from solarcurve.models.pooling.shared_model import SharedModel  # with the data checks, which are slow to import
+        from solarcurve.models.pooling.shared_model import SharedModel
 
         SharedModel.load(folder)
     else:
+        from solarcurve.models.saved import load_folder
+
         load_folder(folder)
 
 

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import io
 import re
+import tempfile
 import warnings
 import zipfile
 from functools import cache
@@ -31,21 +32,29 @@ _PARAMS = (
 
 
 def save_pyfunc(model_folder: Path, stored: Stored, destination: Path) -> None:
-    import mlflow.pyfunc
-
-    with warnings.catch_warnings(action="ignore"):  # it asks for an input example, only to check the signature
-        mlflow.pyfunc.save_model(
-            str(destination),
-            loader_module="solarcurve",
-            data_path=str(model_folder),
-            signature=_signature(stored),
-            pip_requirements=[_INCLUDE, *(f"{name}=={version}" for name, version in dependency_versions().items())],
-        )
+    _save_model(destination, data_path=str(model_folder), signature=_signature(stored))
     version, wheel = own_wheel()
     requirements = destination / _OWN_REQUIREMENTS
     requirements.parent.mkdir()
     requirements.write_text(f"--find-links .\nsolarcurve=={version}\n", encoding="utf-8")
     requirements.with_name(f"solarcurve-{version}-py3-none-any.whl").write_bytes(wheel)
+
+
+def rehearse() -> None:
+    """Do early what only the first model costs, such as MLflow's scan of all installed packages."""
+    own_wheel()
+    with tempfile.TemporaryDirectory() as scratch:
+        _save_model(Path(scratch, "model"))
+
+
+def _save_model(destination: Path, **contents: Any) -> None:
+    import mlflow.pyfunc
+
+    requirements = [_INCLUDE, *(f"{name}=={version}" for name, version in dependency_versions().items())]
+    with warnings.catch_warnings(action="ignore"):  # it asks for an input example, only to check the signature
+        mlflow.pyfunc.save_model(
+            str(destination), loader_module="solarcurve", pip_requirements=requirements, **contents
+        )
 
 
 def _signature(stored: Stored) -> Any:
