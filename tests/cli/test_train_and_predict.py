@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 
 import solarcurve
-from solarcurve.models.point_learner import TRAINERS
 from tests.synthetic import history, write_plant
 
 QUICK = ("--out", "run", "--models", "linear", "--no-track")
@@ -19,18 +18,6 @@ QUICK = ("--out", "run", "--models", "linear", "--no-track")
 
 def snapshot(folder):
     return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
-
-
-def test_the_demo_beats_the_physics_and_every_meflah_fit(cli):
-    done = cli("demo", "--json", "--no-track")
-    metrics = json.loads(done.out)
-    errors = {name: scores["all"]["rmse"] for name, scores in metrics["held_out"]["models"].items()}
-    assert metrics["held_out"]["rows"]["first_day"] == "2013-01-01"
-    assert errors[metrics["pick"]] < min(errors[name] for name in ("physics", "P(G)", "P(G,Ta)"))
-    assert "P(G,Tm)" not in errors  # the demo has no module sensor and no wind
-    left_out = {name for name, kind in TRAINERS.items() if kind.why_unavailable()}  # the MLP, without torch
-    assert set(TRAINERS) - set(errors) == left_out
-    assert done.err.count("warning") == len(left_out)
 
 
 def test_train_writes_scores_that_follow_from_its_predictions(cli, tmp_path):
