@@ -97,7 +97,7 @@ class FittedCurve:
 def check_settings(settings: TrainSettings) -> tuple[list[str], list[str]]:
     """The trainers to run, and a sentence on each that cannot. Refuses what is wrong whatever the data."""
     trainers, notes = available_trainers(settings.models)
-    if settings.pick not in (None, *(known := (*trainers, *BASELINES, BLEND))):
+    if settings.pick not in (None, *(known := (*trainers, *BASELINES, BLEND, SHARED))):
         raise InputError(f'pick: "{settings.pick}" is not among the candidates. {suggest(str(settings.pick), known)}')
     if settings.quantile_method != "auto" and not settings.quantiles:
         example = option("quantiles", "0.05,0.5,0.95")
@@ -136,6 +136,8 @@ def fit_curve(
         days = solar_days(dataset.table.index[-1:], dataset.timing.duration, calendar_longitude(system.site))
         offer = borrow(shared, int(days[0]) + 1, training, checked.quality.findings, settings)
     borrowed, refusal = ([offer], None) if isinstance(offer, Candidate) else ([], offer)
+    if settings.pick == SHARED and not borrowed:
+        raise InputError(f'pick: "{SHARED}" cannot be used. ' + (refusal or "It needs a fleet's shared model."))
     selection, quantiles = select_model(training, trainers, template, settings, threads, borrowed), None
     adjustments = _fit_adjustments(dataset, training, selection)
     if methods:

@@ -150,6 +150,10 @@ def test_a_broken_plant_neither_teaches_nor_borrows_and_the_rows_are_capped(monk
     pooling = solarcurve.train(broken, shared=folder, track=False).metrics["pooling"]
     assert pooling["weight"] == 0
     assert "follows its weather far less closely" in pooling["alone_because"]
+    with pytest.raises(solarcurve.InputError, match=r'"shared" cannot be used. Its power follows'):
+        solarcurve.train(broken, shared=folder, pick="shared", track=False)
+    empty = write_plant(Path("empty"), roof().assign(power_kw=np.nan), plant={"dc_capacity_kw": 5})
+    assert "surface_tilt = 39" in solarcurve.train(empty, shared=folder, track=False).metrics["notes"][0]
 
     nameless = write_plant(Path("nameless"), roof().drop(columns="power_kw"), plant={})
     with pytest.raises(solarcurve.InputError, match="Declare dc_capacity_kw"):
