@@ -37,7 +37,7 @@ class Soundness:
     def objection(self, usual_misfit: float | None) -> str | None:
         """Why the plant should neither teach nor learn from plants with the `usual_misfit`."""
         if self.faults:
-            return f"The data checks found {' and '.join(self.faults)}. `solarcurve check` gives the fix."
+            return f"The data checks have a finding: {', '.join(self.faults)}. The plant's own report gives the fix."
         if usual_misfit is None:
             return None
         ratio = (self.misfit + _LEAST_MISFIT) / (usual_misfit + _LEAST_MISFIT)
