@@ -42,8 +42,8 @@ def write_fleet(folder: Path, curve: solarcurve.PowerCurve, log: pd.DataFrame, p
         replace(curve, name=name, builder=builder).save(folder / "plants" / name / "model")
 
 
-def measure(sizes: Sequence[int] = (100, 1000), rounds: int = 3) -> pd.DataFrame:
-    """Median seconds, taken in turn. The curves are default ones from a year of hourly data; the loop has no bands."""
+def measure(sizes: Sequence[int] = (100, 1000)) -> pd.DataFrame:
+    """Seconds, taken in turn. The curves are default ones from a year of hourly data; the loop has no bands."""
     rows = {}
     with tempfile.TemporaryDirectory() as name:
         plant = write_plant(Path(name), 8760, minutes=60)
@@ -53,8 +53,7 @@ def measure(sizes: Sequence[int] = (100, 1000), rounds: int = 3) -> pd.DataFrame
             for plants in sizes:
                 (folder := Path(name, "fleet")).mkdir()
                 write_fleet(folder, curve, log, plants)
-                timed = [[run_timed(folder, command)[0] for command in (_HOME_MADE, _PREDICT)] for _ in range(rounds)]
-                reference_s, own_s = np.median(timed, axis=0)
+                reference_s, own_s = (run_timed(folder, command)[0] for command in (_HOME_MADE, _PREDICT))
                 rows[output, plants] = {
                     "reference_s": reference_s,
                     "solarcurve_s": own_s,
