@@ -1,5 +1,6 @@
 """`predict` for two days of a whole fleet, beside a home-made loop. Both run as whole processes, loading included."""
 
+import os
 import shutil
 import sys
 import tempfile
@@ -53,12 +54,13 @@ def measure(sizes: Sequence[int] = (100, 1000)) -> pd.DataFrame:
             for plants in sizes:
                 (folder := Path(name, "fleet")).mkdir()
                 write_fleet(folder, curve, log, plants)
-                reference_s, own_s = (run_timed(folder, command)[0] for command in (_HOME_MADE, _PREDICT))
+                os.sync()  # or the first to run would wait for the disk
+                reference_s, (own_s, peak_mb) = run_timed(folder, _HOME_MADE)[0], run_timed(folder, _PREDICT, True)
                 rows[output, plants] = {
                     "reference_s": reference_s,
                     "solarcurve_s": own_s,
                     "share": own_s / reference_s,
-                    "peak_mb": run_timed(folder, _PREDICT, watch_memory=True)[1],
+                    "peak_mb": peak_mb,
                     "model_mb": sum(it.stat().st_size for it in folder.glob("plants/*/model/*")) / plants / 1e6,
                 }
                 shutil.rmtree(folder)

@@ -2,11 +2,13 @@
 
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 
 from solarcurve.data.gridded.collection import is_gridded_file
 from solarcurve.data.readers.any_table import read_table
@@ -19,7 +21,7 @@ from solarcurve.errors import InputError, NoRowsError, option
 from solarcurve.physics.site import Site
 from solarcurve.wording import quote
 
-_LAYOUT = ("format", "sheet", "encoding", "delimiter", "decimal", "header_line")  # all that parsing depends on
+_LAYOUT = ("format", "sheet", "encoding", "delimiter", "decimal", "header_line", "missing")  # what parsing depends on
 
 
 def plant_key(name: str) -> str:
@@ -60,9 +62,10 @@ class PlantTables:
         if (rows := parsed.rows.get(plant_key(plant))) is None:
             raise NoRowsError(f"{path} has no row for this plant in the column {quote(self.column)}.")
         table, stamps = parsed.table, parsed.table.declared.stamps
+        own = pa.array(rows)
         return replace(
             table,
-            fields=[replace(it, cells=it.cells.take(rows)) for it in table.fields],
+            fields=[replace(it, cells=it.cells.take(own)) for it in table.fields],
             lines=table.lines[rows],
             options=source,
             notes=list(table.notes),
@@ -89,4 +92,15 @@ class PlantTables:
         rows = names.groupby(names.map({name: plant_key(name) for name in names.unique()})).indices
         for key, own in rows.items():
             self.first_places.setdefault(key, (names[own[0]], table.place(own[0])))
+        _parse_sound_numbers(replace(table, notes=[]), source)
         return _Parsed(table, rows)
+
+
+def _parse_sound_numbers(table: Table, source: Source) -> None:
+    """Once for all plants. A column with a gap or a fault stays text, so that only its own plant hears of it."""
+    wanted = {*source.extra, *(name for column in source.columns.values() for name in column.column)}
+    for column in table.fields:
+        if column.name in wanted and column.is_text:
+            with suppress(InputError):
+                if np.isfinite(values := table.numbers(column.name)).all():
+                    column.cells = pa.array(values)

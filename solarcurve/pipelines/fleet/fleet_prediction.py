@@ -1,5 +1,6 @@
 """`predict` for every plant of a fleet's folder, from files that hold the weather of all."""
 
+import gc
 import logging
 from collections.abc import Mapping, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
@@ -22,7 +23,7 @@ from solarcurve.models.recent.recent_power import parse_lead
 from solarcurve.pipelines.fleet.tally import Failure, Tally, read_recent
 
 _MOST_PROCESSES = 8  # each holds the whole weather
-_FEWEST_PLANTS_A_PROCESS = 75  # which take about as long as it needs to start
+_PLANTS_A_START = 100  # so many take about as long as a process needs to start
 _log = logging.getLogger(__name__)
 
 
@@ -84,12 +85,13 @@ def predict_fleet(
 
 def _predict_in_parts(job: _Job, names: list[str]) -> list[tuple[Tally, dict[str, _Predicted]]]:
     """A part for each core. They are processes, since a few days of one plant are mostly Python's own work."""
-    processes = min(usable_cores(), _MOST_PROCESSES, len(names) // _FEWEST_PLANTS_A_PROCESS)
+    processes = min(usable_cores(), _MOST_PROCESSES, len(names) // _PLANTS_A_START)
     has_pipe = any(path.exists() and not path.is_file() for path in (*job.paths, job.measured) if path)
     if processes < 2 or has_pipe:  # which can be read only once
         return [_predict_part(job, names)]
-    own, *others = (part.tolist() for part in np.array_split(names, processes))
-    with ProcessPoolExecutor(len(others), get_context("spawn"), _speak_as_command) as pool:
+    own, *others = (part.tolist() for part in np.array_split(names[_PLANTS_A_START:], processes))
+    own = names[:_PLANTS_A_START] + own
+    with ProcessPoolExecutor(len(others), get_context("spawn"), _start_process, gc.get_threshold()) as pool:
         waiting = [pool.submit(_predict_part, job, part) for part in others]
         try:
             return [_predict_part(job, own), *(future.result() for future in waiting)]
@@ -97,7 +99,8 @@ def _predict_in_parts(job: _Job, names: list[str]) -> list[tuple[Tally, dict[str
             raise SolarcurveError("A process that predicted for the fleet died, perhaps for lack of memory.") from None
 
 
-def _speak_as_command() -> None:
+def _start_process(*gc_threshold: int) -> None:
+    gc.set_threshold(*gc_threshold)
     ON_COMMAND_LINE.set(True)
 
 

@@ -132,7 +132,7 @@ def test_a_plant_that_could_not_be_trained_is_missed_and_an_unknown_correlation_
 def test_several_processes_give_the_same_file_and_messages(cli, monkeypatch):
     write_weather(spoil)
     one, written = cli(*PREDICT), Path("predicted.csv").read_bytes()
-    monkeypatch.setattr(fleet_prediction, "_FEWEST_PLANTS_A_PROCESS", 1)
+    monkeypatch.setattr(fleet_prediction, "_PLANTS_A_START", 1)
     monkeypatch.setattr(fleet_prediction, "usable_cores", lambda: 2)
     assert (cli(*PREDICT), Path("predicted.csv").read_bytes()) == (one, written)
 
