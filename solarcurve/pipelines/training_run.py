@@ -32,6 +32,7 @@ from solarcurve.reports.plant_report import PlantReport
 from solarcurve.wording import list_settings
 
 _log = logging.getLogger(__name__)
+_LONG_RECORD = 1_000_000  # rows, from which scoring beside the refit would raise the peak of memory
 _UNSEEN = (
     "The history has hardly a day of {}. Expect larger errors there than the held-out days show, and retrain as the "
     "year goes on."
@@ -56,7 +57,8 @@ def run_training(
         partial(refit_curve, fitted, dataset, later, threads),
         partial(_score, history, fitted, later, len(past.table)),
     )
-    final, (rows, comparison, scores, importance) = run_each(call, jobs, threads)
+    at_once = threads if len(dataset.table) < _LONG_RECORD else 1
+    final, (rows, comparison, scores, importance) = run_each(call, jobs, at_once)
     findings, notes = _findings(fitted, final), final.notes
     if unseen := final.curve.record["unseen_months"]:
         notes += (_UNSEEN.format(spell_months(unseen)),)
