@@ -36,6 +36,7 @@ def init(
 
     written = write_plant_file(files or [], out, latitude, longitude, sheet, overwrite=force, weather=weather)
     print(f"Wrote {out}.")
+    print(f'It names the plant "{written.name}". Models are registered by name, so give each plant its own.')
     for heading, lines in (("Check these guesses:", written.guesses), ("Fill in:", written.to_fill_in)):
         if lines:
             print(f"\n{heading}", *(f"  {line}" for line in lines), sep="\n")

@@ -46,6 +46,7 @@ service = "{}"
 
 @dataclass(frozen=True)
 class Written:
+    name: str  # of the plant
     guesses: list[str]  # lines of the plant file
     to_fill_in: list[str]
     lacks_weather: bool
@@ -110,7 +111,7 @@ def write_plant_file(
     text = "\n".join(lines) + "\n"
     write_text(out, text)
     lacks_weather = not weather and mapped.keys().isdisjoint([*DRIVERS, "dni"])
-    return Written(_marked(text.split("\n"), "guess"), _marked(text.split("\n"), "open"), lacks_weather)
+    return Written(name, _marked(text.split("\n"), "guess"), _marked(text.split("\n"), "open"), lacks_weather)
 
 
 def _leave_weather_out(draft: Draft, table: Table) -> None:

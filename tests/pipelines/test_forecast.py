@@ -58,7 +58,7 @@ def test_training_on_the_service_is_training_on_that_weather(service, cli, monke
     assert result.leaderboard["rmse"]["linear"] == pytest.approx(as_frame.leaderboard["rmse"]["linear"], rel=0.05)
     assert result.curve.inputs == ("ghi", "temp_air", "wind_speed", "snow_depth")
     assert "lead_days = 1" in result.metrics["warnings"][0]
-    assert "flattered" in Path("run/report.html").read_text(encoding="utf-8")
+    assert "larger errors than these scores show" in Path("run/report.html").read_text(encoding="utf-8")
     assert result.metrics["data"]["files"][1]["name"].startswith("Open-Meteo's archived forecasts from 127.0.0.1")
     assert [path for path in Path().rglob("*") if path.is_file() and b"s3cret" in path.read_bytes()] == []
 

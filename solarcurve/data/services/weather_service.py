@@ -14,7 +14,7 @@ TERMS = (
     "Its free plan is for non-commercial use, up to 10,000 calls a day: https://open-meteo.com/en/terms. "
     "For a paid plan, set SOLARCURVE_OPEN_METEO_KEY."
 )
-_WORSE = "Tomorrow's forecast will have larger errors, and will fall outside its band more often."
+_WORSE = "Tomorrow's forecast will have larger errors than these scores show, and will leave its band more often."
 
 
 class WeatherService(Settings):
@@ -47,10 +47,10 @@ class WeatherService(Settings):
         """Why a score on this weather is better than a forecast's will be."""
         if self.is_hindsight:
             return [
-                f"The scores are flattered as a forecast's, since {self.kind} data is the weather in hindsight. "
-                f'{_WORSE} To forecast, train with kind = "forecast" under [weather].'
+                f"{_WORSE} The curve was scored on {self.kind} data, which is the weather in hindsight. "
+                'To forecast, train with kind = "forecast" under [weather].'
             ]
         if self.lead_days:
             return []
         fix = " For day-ahead scores, set lead_days = 1 under [weather]." if self.kind == "forecast" else ""
-        return [f"The scores are flattered, since the archived forecasts were only a few hours old. {_WORSE}{fix}"]
+        return [f"{_WORSE} The curve was scored on forecasts that were only a few hours old.{fix}"]
