@@ -17,7 +17,7 @@ from solarcurve.data.rows import Rows
 from solarcurve.data.source import Source
 from solarcurve.data.tables.archives import find_files
 from solarcurve.data.timeline.spacing import SECOND, ticks
-from solarcurve.data.timeline.timing import Timing
+from solarcurve.data.timeline.timing import SHARE_AFTER_STAMP, Timing
 from solarcurve.errors import InputError, NoRowsError
 
 _ORIGIN = "The measured power"
@@ -35,7 +35,7 @@ class Intervals:
     @classmethod
     def of(cls, stamps: np.ndarray, steps: np.ndarray | float, label: str) -> Self:
         steps = np.broadcast_to(steps, stamps.shape)
-        return cls(stamps, stamps + steps * {"start": 1.0, "center": 0.5}.get(label, 0.0), steps, label != "instant")
+        return cls(stamps, stamps + steps * SHARE_AFTER_STAMP[label], steps, label != "instant")
 
     @classmethod
     def from_starts(cls, starts: pd.DatetimeIndex, timing: Timing) -> Self:

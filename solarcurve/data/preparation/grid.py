@@ -10,7 +10,7 @@ from solarcurve.data.preparation.duplicates import Groups
 from solarcurve.data.preparation.series import Series
 from solarcurve.data.timeline.resample import Support, resample
 from solarcurve.data.timeline.spacing import micros, ticks, timedelta, utc_index
-from solarcurve.data.timeline.timing import Timing
+from solarcurve.data.timeline.timing import SHARE_BEFORE_STAMP, Timing
 from solarcurve.errors import InputError
 from solarcurve.wording import count, spell_duration
 
@@ -57,7 +57,7 @@ def put_on_grid(series: Series, notes: list[str]) -> Gridded:
     spacing, timing = series.spacing, series.timing
     times, step = spacing.times[slots], spacing.step
     durations = spacing.durations(series.label, slots)
-    before = {"end": 1.0, "center": 0.5}.get(series.label, 0.0)
+    before = SHARE_BEFORE_STAMP[series.label]
 
     if spacing.is_even or (not ((times - spacing.phase) % step).any() and (durations == step).all()):
         starts = times - int(step * before)

@@ -23,7 +23,7 @@ from solarcurve.data.timeline.spacing import (
     timedelta,
     utc_index,
 )
-from solarcurve.data.timeline.timing import Label, Timing
+from solarcurve.data.timeline.timing import SHARE_AFTER_STAMP, Label, Timing
 from solarcurve.data.units import UNITS, follows_the_sun, quantity_of, spell_unit, standard_unit
 from solarcurve.errors import InputError
 from solarcurve.wording import count, spell_duration
@@ -70,7 +70,8 @@ def make_series(rows: Rows, capacity_kw: float | None = None, known: Timing | No
         label = "end" if spec and spec.cumulative and rows.label == "instant" else channel.label or rows.label
         values = _convert(rows, replace(base, label=label), key, spec, capacity_kw) if spec else rows.values[key][0]
         by_label.setdefault(label, {})[key] = values
-    return [_one_row_per_stamp(replace(base, label=label, values=values), rows) for label, values in by_label.items()]
+    series = (replace(base, label=label, values=values) for label, values in by_label.items())
+    return [_one_row_per_stamp(it, rows, is_routine=known is not None) for it in series]
 
 
 def refuse_stray_years(rows: Rows) -> None:
@@ -166,7 +167,7 @@ def _amounts(
     groups = Groups.by(*runs, series.slots)
     leaders = groups.leaders
     # A row's total is that at the end of its interval, whichever part of it the stamp marks.
-    share_after = {"start": 1.0, "center": 0.5}.get(series.label, 0.0)
+    share_after = SHARE_AFTER_STAMP[series.label]
     ends = (series.spacing.times[series.slots] + (durations * share_after).astype(np.int64))[leaders]
     starts = ends - durations[leaders]
     follows = np.r_[False, starts[1:] == ends[:-1]]
@@ -199,7 +200,8 @@ def _rested(totals: np.ndarray, follows: np.ndarray, gaps: np.ndarray) -> np.nda
     return (gaps >= 3 * HOUR) & (gaps < DAY) & (rise >= 0) & (rise <= most)
 
 
-def _one_row_per_stamp(series: Series, rows: Rows) -> Series:
+def _one_row_per_stamp(series: Series, rows: Rows, is_routine: bool) -> Series:
+    """Where it `is_routine` to choose among forecasts, as for a trained curve, only a loss is worth a note."""
     source, slots, values = rows.source, series.slots, series.values
     if rows.issued is None and rows.members is None:
         unplaced = tuple(np.flatnonzero(~rows.placed).tolist())
@@ -214,10 +216,11 @@ def _one_row_per_stamp(series: Series, rows: Rows) -> Series:
                 "Shorten lead, and check issue_time."
             )
         lost = len(series.spacing.times) - len(np.unique(slots[kept]))
-        rows.notes.append(
-            f"{rows.origin}: {len(kept):,} of {len(slots):,} rows are the latest forecast issued at least "
-            f"{source.lead or '0h'} ahead." + (f" {count(lost, 'stamp')} had none." if lost else "")
-        )
+        if lost or not is_routine:
+            rows.notes.append(
+                f"{rows.origin}: {len(kept):,} of {len(slots):,} rows are the latest forecast issued at least "
+                f"{source.lead or '0h'} ahead." + (f" {count(lost, 'stamp')} had none." if lost else "")
+            )
         values = {key: cells[kept] for key, cells in values.items()}
     if rows.members is not None:
         leaders, values = spread_members(slots[kept], rows.members[kept], values, rows.origin)

@@ -22,7 +22,7 @@ from solarcurve.data.screening.unit_checks import (
     doubt_wind,
 )
 from solarcurve.data.source import Source
-from solarcurve.data.timeline.timing import Timing
+from solarcurve.data.timeline.timing import MIDDLE_AFTER_STAMP, Timing
 from solarcurve.data.units import IRRADIANCES, UNITS, spell_unit, standard_unit
 from solarcurve.errors import ON_COMMAND_LINE, InputError
 from solarcurve.physics.site import Site
@@ -135,7 +135,7 @@ def _lights(site: Site, rows: WeatherRows, names: Collection[str], ghi_is_tilted
 
 
 def _middles(rows: WeatherRows) -> np.ndarray:
-    to_middle = {"start": 0.5, "end": -0.5}.get(rows.timing.label, 0.0)
+    to_middle = MIDDLE_AFTER_STAMP[rows.timing.label]
     return middle_seconds(rows.table.index, pd.Timedelta(0)) + to_middle * 3600 * rows.hours
 
 

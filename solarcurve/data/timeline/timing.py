@@ -8,12 +8,14 @@ import pandas as pd
 from solarcurve.errors import InputError, suggest
 
 Label = Literal["start", "end", "center", "instant"]
-_SHARE_BEFORE_STAMP = {"start": 0.0, "center": 0.5, "end": 1.0, "instant": 0.0}
+SHARE_BEFORE_STAMP = {"start": 0.0, "center": 0.5, "end": 1.0, "instant": 0.0}
+SHARE_AFTER_STAMP = {"start": 1.0, "center": 0.5, "end": 0.0, "instant": 0.0}
+MIDDLE_AFTER_STAMP = {"start": 0.5, "end": -0.5, "instant": 0.0, "center": 0.0}  # in steps, like those two
 
 
 def check_label(label: str) -> str:
-    if label not in _SHARE_BEFORE_STAMP:
-        raise InputError(f'Unknown label "{label}". {suggest(str(label), _SHARE_BEFORE_STAMP)}')
+    if label not in SHARE_BEFORE_STAMP:
+        raise InputError(f'Unknown label "{label}". {suggest(str(label), SHARE_BEFORE_STAMP)}')
     return label
 
 
@@ -34,8 +36,8 @@ class Timing:
 
     def starts(self, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """Each row's interval start, or its instant, in UTC."""
-        return stamps.tz_convert("UTC") - self.step * _SHARE_BEFORE_STAMP[self.label]
+        return stamps.tz_convert("UTC") - self.step * SHARE_BEFORE_STAMP[self.label]
 
     def stamps(self, starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """The inverse of `starts`."""
-        return starts + self.step * _SHARE_BEFORE_STAMP[self.label]
+        return starts + self.step * SHARE_BEFORE_STAMP[self.label]

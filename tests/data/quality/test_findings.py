@@ -56,7 +56,7 @@ def test_an_odd_orientation_is_no_fault_of_the_clock_or_the_plant(array):
 def test_power_off_the_sun_is_found_with_the_size_of_the_shift(step, hours):
     table = moved(history(20, step), "power_kw", pd.Timedelta(hours=hours) // pd.Timedelta(step))
     finding = only(examine(table), "clock_shift")
-    assert finding.values == {"column": "power", "minutes": 60 * hours}
+    assert finding.values == {"column": "power", "minutes": 60 * hours, "against": "the sun"}
     assert f'shift = "{-hours}h"' in finding.mend
 
 
@@ -69,7 +69,7 @@ def test_a_shifted_file_is_found_whatever_it_holds(columns, hours):
 
 def test_power_one_short_row_behind_the_sensor_is_found_from_the_clouds():
     finding = only(examine(moved(history(step="15min"), "power_kw", 1), label="center"), "clock_shift")
-    assert finding.values == {"column": "power", "minutes": 15}
+    assert finding.values == {"column": "power", "minutes": 15, "against": "ghi"}
 
 
 @each_input

@@ -63,6 +63,15 @@ def test_what_training_settled_reads_a_file_too_short_to_settle_it(files):
     same(weather.table.ghi, [1.234])
 
 
+@pytest.mark.parametrize(("issued", "notes"), [("2024-06-20 09:00", 0), ("2024-06-21 09:00", 1)])
+def test_choosing_among_forecasts_is_noted_only_if_a_stamp_is_lost(files, issued, notes):
+    source = files.source(columns={"ghi": "g"}, issue_time="issued", lead="1d")
+    early = "2024-06-21 10:00,2024-06-19 09:00,1\n2024-06-21 10:00,2024-06-20 09:00,2\n"
+    weather = read(files, [source], f"time,issued,g\n{early}2024-06-21 11:00,{issued},3\n")
+    same(weather.table.ghi, [2, 3][: 2 - notes])
+    assert len(weather.notes) == notes
+
+
 def test_a_curve_from_an_archive_reads_a_plain_forecast(files):
     source = files.source(columns={"ghi": "g"}, issue_time="issued", lead="1d", where={"site": "A"})
     same(read(files, [source], rows(g=[100, 200])).table.ghi, [100, 200])

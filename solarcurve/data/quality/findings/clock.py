@@ -11,6 +11,7 @@ from solarcurve.data.quality.findings.lags import DailyTiming, lag_behind_irradi
 from solarcurve.data.quality.observations import Observations
 from solarcurve.data.quality.row_groups import Runs, median, rolling_quantile, scatter
 from solarcurve.data.source import Source, parse_duration
+from solarcurve.data.timeline.timing import MIDDLE_AFTER_STAMP
 from solarcurve.data.timeline.zones import nearest_zones
 
 _FEWEST_DAYS = 5
@@ -18,7 +19,6 @@ _FEWEST_DAYS = 5
 # Orientation and horizon move the edges of a tilted plane more than those of a level one.
 _EDGES = {"power_kw": (0.02, 32.0), "poa_global": (0.02, 32.0), "ghi": (0.05, 22.0)}
 _COARSE_MINUTES = 90.0  # a coarse counter shows the morning only once a whole step is made
-_MIDDLE_AFTER_STAMP = {"start": 0.5, "end": -0.5, "instant": 0.0, "center": 0.0}
 
 
 @dataclass(frozen=True)
@@ -182,9 +182,9 @@ def _constant_shift(seen: Observations, series: _Series, late: float, against: s
     grain = 60 if abs(late - 60 * round(late / 60)) < 20 < abs(late) else 30 if against == "the sun" else step
     minutes = grain * round(late / grain)
     evidence = f"The {series.name} runs {_span(late)} {against}."
-    values = {"column": series.name, "minutes": minutes}
-    for label, middle in _MIDDLE_AFTER_STAMP.items():
-        if minutes == (_MIDDLE_AFTER_STAMP[declared] - middle) * step:
+    values = {"column": series.name, "minutes": minutes, "against": against}
+    for label, middle in MIDDLE_AFTER_STAMP.items():
+        if minutes == (MIDDLE_AFTER_STAMP[declared] - middle) * step:
             evidence += f' Rows of {step:g} minutes read as "{declared}" would do that if they are really "{label}".'
             mend = f'In {series.place}, set label = "{label}". If the label is right, {_shift_line(series, minutes)}.'
             return Finding("interval_label", evidence, mend, {**values, "label": label})
