@@ -1,6 +1,8 @@
-"""The errors that users are meant to read."""
+"""The errors and warnings that users are meant to read."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
 
@@ -34,3 +36,22 @@ def option(name: str, value: object = None) -> str:
         flag = f"--{name.replace('_', '-')}"
         return flag if value is None else f"{flag} {value}"
     return f"{name}=" if value is None else f'{name}="{value}"'
+
+
+@contextmanager
+def collect_warnings(quietly: bool = False) -> Iterator[list[str]]:
+    """The sentences that the block warns of. Unless `quietly`, they also go where they would have gone."""
+    sentences: list[str] = []
+
+    class Collector(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            sentences.append(record.getMessage())
+
+    log = logging.getLogger("solarcurve")
+    handlers, propagates = log.handlers, log.propagate
+    log.handlers = [Collector(logging.WARNING), *(() if quietly else handlers)]
+    log.propagate = propagates and not quietly
+    try:
+        yield sentences
+    finally:
+        log.handlers, log.propagate = handlers, propagates

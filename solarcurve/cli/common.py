@@ -1,8 +1,6 @@
 """Arguments and printing that several commands share."""
 
-import logging
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -23,22 +21,6 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document.
 def option(metavar: str | None, text: str) -> Any:
     """An option whose text tells its default, if it has one."""
     return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
-@contextmanager
-def collect_warnings() -> Iterator[list[str]]:
-    sentences: list[str] = []
-
-    class Collector(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            sentences.append(record.getMessage())
-
-    log, collector = logging.getLogger("solarcurve"), Collector(logging.WARNING)
-    log.addHandler(collector)
-    try:
-        yield sentences
-    finally:
-        log.removeHandler(collector)
 
 
 def print_json(document: Any) -> None:
@@ -66,10 +48,14 @@ def names_a_fleet(model: str, by: str | None) -> bool:
     return found
 
 
-def exit_for(failures: Sequence["Failure"]) -> None:
+def describe_failures(failures: Iterable["Failure"]) -> list[dict[str, str]]:
+    return [{"name": failure.name, "error": failure.error} for failure in failures]
+
+
+def exit_for(are_refusals: Sequence[bool]) -> None:
     """After a fleet's results are out: 2 if plants were left out for bad input alone, and 1 for any other cause."""
-    if failures:
-        raise typer.Exit(2 if all(failure.is_refusal for failure in failures) else 1)
+    if are_refusals:
+        raise typer.Exit(2 if all(are_refusals) else 1)
 
 
 def refuse_to_overwrite(out: Path | None, kind: str, *inputs: Path | None) -> None:

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from solarcurve.cli.common import JsonFlag, print_json, print_table
+from solarcurve.cli.common import JsonFlag, exit_for, print_json, print_table
 from solarcurve.errors import InputError
 
 
@@ -74,8 +74,7 @@ def fleet(
         print(f"Report: {result.report}")
         if result.ui_hint:
             print(f"To browse the runs: {result.ui_hint}")
-    if failed := [plant for plant in (*result.plants, *result.shared_models) if plant.error]:
-        raise typer.Exit(2 if all(plant.status == "refused" for plant in failed) else 1)
+    exit_for([it.status == "refused" for it in (*result.plants, *result.shared_models) if it.error])
 
 
 @contextmanager

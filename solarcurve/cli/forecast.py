@@ -12,13 +12,14 @@ from solarcurve.cli.common import (
     CurveOrFleet,
     JsonFlag,
     MeasuredOption,
-    collect_warnings,
+    describe_failures,
     exit_for,
     names_a_fleet,
     option,
     print_json,
     refuse_to_overwrite,
 )
+from solarcurve.errors import collect_warnings
 from solarcurve.output import write_csv
 
 if TYPE_CHECKING:
@@ -53,14 +54,14 @@ def forecast(
             fleet = forecast_fleet(Path(model), days, strict, measured, by)
         result = fleet.total if fleet else run_job(model, days, strict=strict, measured=measured)
     plants = fleet.plants if fleet else []
-    hours = _stacked([*plants, result], by or "plant") if fleet else _hours(result)
     if out is not None:
+        hours = _stacked([*plants, result], by or "plant") if fleet else _hours(result)
         write_csv(out, hours)
     if as_json:
         document = _describe(result) | {"attribution": result.attribution, "warnings": warnings, "out": out}
         if fleet:
             document["plants"] = [_describe(plant) for plant in plants]
-            document["failed"] = [{"name": it.name, "error": it.error} for it in fleet.failures]
+            document["failed"] = describe_failures(fleet.failures)
         print_json(document)
     else:
         if fleet:
@@ -69,7 +70,8 @@ def forecast(
         print(result if can_draw else str(result).translate(str.maketrans(BARS, _ASCII_BARS)))
         if out is not None:
             print(f"Wrote {len(hours):,} rows to {out}")
-    exit_for(fleet.failures if fleet else ())
+    if fleet:
+        exit_for([failure.is_refusal for failure in fleet.failures])
 
 
 def _hours(result: "Forecast") -> "pd.DataFrame":

@@ -10,13 +10,14 @@ from solarcurve.cli.common import (
     CurveOrFleet,
     JsonFlag,
     MeasuredOption,
-    collect_warnings,
+    describe_failures,
     exit_for,
     names_a_fleet,
     option,
     print_json,
     refuse_to_overwrite,
 )
+from solarcurve.errors import collect_warnings
 from solarcurve.output import write_csv
 
 
@@ -56,11 +57,12 @@ def predict(
     write_csv(out, predicted)
     if as_json:
         empty = int(predicted.isna().any(axis=1).sum())
-        failed = {"failed": [{"name": it.name, "error": it.error} for it in fleet.failures]} if fleet else {}
+        failed = {"failed": describe_failures(fleet.failures)} if fleet else {}
         print_json({"out": out, "rows": len(predicted), "empty": empty, "warnings": warnings, **failed})
     else:
         print(f"Wrote {len(predicted):,} rows to {out}")
-    exit_for(fleet.failures if fleet else ())
+    if fleet:
+        exit_for([failure.is_refusal for failure in fleet.failures])
 
 
 def register(app: typer.Typer) -> None:

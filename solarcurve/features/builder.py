@@ -29,7 +29,7 @@ from solarcurve.features.snow_signs import DAYS_BEFORE, SnowSigns
 from solarcurve.physics.chain import WEATHER_COLUMNS, Sky, chain_arrays, clear_power, observe_sky
 from solarcurve.physics.sky import SKY_COLUMNS
 from solarcurve.physics.stages.catalog import STAGES
-from solarcurve.physics.stages.clear_sky import AIR_COLUMNS
+from solarcurve.physics.stages.clear_sky import AIR_COLUMNS, CLEAR_SKY
 from solarcurve.physics.sun import days_at
 from solarcurve.physics.system import System
 
@@ -71,7 +71,8 @@ class FeatureBuilder:
 
     @classmethod
     def for_weather(cls, system: System, columns: Collection[str], extra: Sequence[str], context: Context) -> Self:
-        unread = () if system.chain.clear_sky == "rest2_columns" else AIR_COLUMNS
+        clear_sky = CLEAR_SKY[system.model_name("clear_sky", columns)]
+        unread = [name for name in AIR_COLUMNS if not clear_sky.reads(name)]
         inputs = tuple(name for name in columns if ("@" not in name and name not in unread) or name in extra)
         return cls(system.replace(context=context), inputs, tuple(extra), context)
 

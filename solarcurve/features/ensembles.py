@@ -10,6 +10,8 @@ from solarcurve.physics.chain import WEATHER_COLUMNS
 from solarcurve.physics.chain_choices import SEARCHED_STAGES, open_choices
 from solarcurve.physics.system import System
 
+MOST_PROVIDERS = 12  # more members than this are one model's ensemble, and get no weights of their own
+
 Chains = list[dict[str, str]]
 """For each chain, the models that replace the curve's own."""
 

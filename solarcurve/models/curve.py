@@ -38,7 +38,7 @@ from solarcurve.version import __version__
 from solarcurve.wording import long_date, number, percent
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from solarcurve.charts.plotting import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -19,7 +19,7 @@ from solarcurve.notebook import Table, to_html
 from solarcurve.wording import number, span
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from solarcurve.charts.plotting import Axes
 
 _RANGE_MARGIN = 0.05
 _FAINT = 4.0  # W/m²; an hour of full sun is 3.6 MJ/m²

@@ -45,7 +45,7 @@ def observe_sky(system: System, weather: pd.DataFrame, duration: pd.Timedelta) -
 def sky_over(system: System, starts: pd.DatetimeIndex, duration: pd.Timedelta, columns: Mapping[str, Array]) -> Sky:
     name = system.model_name("clear_sky", columns)
     system.require("clear_sky", name, columns)
-    site, model = system.site, CLEAR_SKY[name].run
+    site, model = system.site, CLEAR_SKY[name]
     sun = locate_sun(site, starts, duration)
     daylight_sun = sunlit_middle(site, sun, duration)
     rows = np.flatnonzero(sun.up)
@@ -58,14 +58,9 @@ def sky_over(system: System, starts: pd.DatetimeIndex, duration: pd.Timedelta, c
 
     clear = np.zeros((3, len(starts)))
     lit = np.flatnonzero(sampled.solar_zenith < 90)
-    air = {}
-    if name == "rest2_columns":
-        air = {
-            key: np.tile(columns[key][rows], samples)[lit if duration else slice(None)]
-            for key in AIR_COLUMNS
-            if key in columns
-        }
-    modelled = model(site, sampled.select(lit) if duration else sampled, **air)
+    given = (key for key in AIR_COLUMNS if key in columns and model.reads(key))
+    air = {key: np.tile(columns[key][rows], samples)[lit if duration else slice(None)] for key in given}
+    modelled = model.run(site, sampled.select(lit) if duration else sampled, **air)
     for mean, values in zip(clear, modelled, strict=True):
         everywhere = np.zeros(len(sampled.seconds))
         everywhere[lit] = np.maximum(values, 0)

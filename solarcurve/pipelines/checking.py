@@ -21,7 +21,7 @@ from solarcurve.reports.check_report import CheckReport
 from solarcurve.reports.text import check_parts, format_check
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from solarcurve.charts.plotting import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)

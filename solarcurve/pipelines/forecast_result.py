@@ -11,7 +11,7 @@ from solarcurve.reports.forecast_text import format_forecast
 from solarcurve.wording import number
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from solarcurve.charts.plotting import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)

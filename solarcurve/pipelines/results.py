@@ -20,7 +20,7 @@ from solarcurve.reports.text import differences_table, fits_parts, format_fits, 
 from solarcurve.wording import list_settings
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from solarcurve.charts.plotting import Axes
 
 _LEADERBOARD = ["rmse", "rmse_percent", "mae_percent", "mbe_percent", "r2", "skill_percent", "n", "missing"]
 

@@ -9,7 +9,7 @@ from solarcurve.data.quality.findings.finding import Finding
 from solarcurve.features.predictors import Predictors
 from solarcurve.features.training_set import TrainingSet
 from solarcurve.models.components import Component, SharedComponent
-from solarcurve.models.fitting.candidates import PHYSICS, SHARED, Candidate, Fold
+from solarcurve.models.fitting.candidates import PHYSICS, SHARED, Candidate, Fold, matching_factor
 from solarcurve.models.pooling.donations import Soundness
 from solarcurve.models.pooling.shared_model import SharedModel, Stage
 from solarcurve.models.train_settings import TrainSettings
@@ -29,8 +29,7 @@ class SharedCandidate(Candidate):
     def fit(self, predictors: Predictors, power_kw: np.ndarray) -> Component:
         if (stage := self.stage) is None:
             return Candidate(PHYSICS).fit(predictors, power_kw)
-        predicted_kw = stage.component.predict(predictors).clip(0)
-        return replace(stage.component, factor=float(power_kw.sum() / max(predicted_kw.sum(), 1e-12)))
+        return replace(stage.component, factor=matching_factor(stage.component.predict(predictors).clip(0), power_kw))
 
     def predict_fold(self, training: TrainingSet, fold: Fold) -> np.ndarray:
         earlier = replace(self, first_unseen=training.predictors.day[fold.test.start])

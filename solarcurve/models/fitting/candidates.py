@@ -45,10 +45,10 @@ class Candidate:
 
     def fit(self, predictors: Predictors, power_kw: np.ndarray) -> Component:
         if self.name == PHYSICS:
-            return ChainComponent(float(power_kw.sum() / max(predictors.physics_kw.sum(), 1e-12)))
+            return ChainComponent(matching_factor(predictors.physics_kw, power_kw))
         if self.name == ENSEMBLE:
             mean = EnsembleComponent("weather_chains" if "weather_chains" in predictors.ensembles else "chains")
-            return replace(mean, factor=float(power_kw.sum() / max(mean.predict(predictors).sum(), 1e-12)))
+            return replace(mean, factor=matching_factor(mean.predict(predictors), power_kw))
         if self.name in METHODS:
             return MeflahComponent(fit_meflah(self.name, power_kw, *meflah_inputs(self.name, predictors)))
         k_pv, weight = power_kw / predictors.power_clear_kw, recency(predictors.day, self.half_life_days)
@@ -68,6 +68,11 @@ class Candidate:
         if self.name in BASELINES:
             return {}
         return {"target": self.target, "half_life_days": self.half_life_days, **self.learner.trainer.get_params()}
+
+
+def matching_factor(predicted_kw: np.ndarray, power_kw: np.ndarray) -> float:
+    """The factor with which a prediction has the measured energy."""
+    return float(power_kw.sum() / max(predicted_kw.sum(), 1e-12))
 
 
 def quick_learners(template: Candidate) -> list[Candidate]:

@@ -18,7 +18,7 @@ from solarcurve.features.training_set import TrainingSet, build_training_set, ch
 from solarcurve.models.adjustments import Adjustments
 from solarcurve.models.components import EnsembleComponent
 from solarcurve.models.curve import PowerCurve
-from solarcurve.models.fitting.borrowing import SharedCandidate, borrow
+from solarcurve.models.fitting.borrowing import borrow
 from solarcurve.models.fitting.candidates import BASELINES, BLEND, ENSEMBLE, SHARED, Candidate, available_trainers
 from solarcurve.models.fitting.choices import choose_builder, choose_template, rank_predictors
 from solarcurve.models.fitting.parallel import one_blas_thread, run_each
@@ -165,12 +165,7 @@ def refit_curve(earlier: FittedCurve, dataset: Dataset, later: LaterDays, thread
     change = change if abs(change - 1) > _NEW_STEP else 1.0
 
     out_of_fold = change * pd.concat([earlier.selection.out_of_fold, later.unadjusted])
-    selection = earlier.selection
-    if isinstance(borrowed := selection.candidates.get(SHARED), SharedCandidate):  # no day is held out any more
-        selection = replace(
-            selection, candidates=selection.candidates | {SHARED: replace(borrowed, first_unseen=np.inf)}
-        )
-    selection, quantiles = refit_pick(selection, training, out_of_fold, threads), None
+    selection, quantiles = refit_pick(earlier.selection, training, out_of_fold, threads), None
     adjustments = _fit_adjustments(dataset, training, selection)
     if earlier.quantiles:
         by_method = {
@@ -185,9 +180,8 @@ def refit_curve(earlier: FittedCurve, dataset: Dataset, later: LaterDays, thread
 
 
 def _fit_adjustments(dataset: Dataset, training: TrainingSet, selection: ModelSelection) -> Adjustments:
-    blend, usual_factor = selection.blend_of(selection.pick), None
-    if isinstance(borrowed := selection.candidates.get(SHARED), SharedCandidate):
-        usual_factor = borrowed.usual_output_factor(selection.components.get(SHARED))
+    blend, borrowed = selection.blend_of(selection.pick), selection.borrowed
+    usual_factor = borrowed.usual_output_factor(selection.components.get(SHARED)) if borrowed else None
     return Adjustments.fit(training, blend, dataset.timing.step, selection.pick in BASELINES, usual_factor)
 
 
@@ -227,13 +221,9 @@ def _assemble(
         "members": [column for column in dataset.table if "@" in column and column not in builder.inputs],
         "version": __version__,
     }
-    borrowed = selection.candidates.get(SHARED)
-    if (
-        isinstance(borrowed, SharedCandidate)
-        and borrowed.stage
-        and borrowed.stage.until > training.measured.day[-1] + 1
-    ):
-        record["trained_until"] = borrowed.stage.period["trained_until"]  # those days are no test any more
+    stage = selection.borrowed.stage if selection.borrowed else None
+    if stage and stage.until > training.measured.day[-1] + 1:
+        record["trained_until"] = stage.period["trained_until"]  # those days are no test any more
     weather = WeatherRows(dataset.table.set_axis(dataset.timing.stamps(starts)), dataset.timing)
     return PowerCurve(
         name=name,

@@ -14,11 +14,13 @@ from solarcurve.errors import InputError
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.training_set import TrainingSet
 from solarcurve.models.components import Blend, ChainComponent, Component, MeflahComponent
+from solarcurve.models.fitting.borrowing import SharedCandidate
 from solarcurve.models.fitting.candidates import (
     BASELINES,
     BLEND,
     ENSEMBLE,
     PHYSICS,
+    SHARED,
     Candidate,
     Fold,
     forward_folds,
@@ -44,6 +46,11 @@ class ModelSelection:
     objective: Objective
     pick: str = BLEND
     trials: tuple[dict[str, Any], ...] = ()  # of tuning
+
+    @property
+    def borrowed(self) -> SharedCandidate | None:
+        """The fleet's shared model, if the plant took it."""
+        return candidate if isinstance(candidate := self.candidates.get(SHARED), SharedCandidate) else None
 
     def weights_of(self, candidate: str) -> dict[str, float]:
         return self.weights if candidate == BLEND else {candidate: 1.0}
@@ -131,6 +138,8 @@ def refit_pick(
     refit = replace(
         earlier, out_of_fold=out_of_fold, power_kw=training.power_kw, weights=weights, ceiling_kw=training.ceiling_kw
     )
+    if refit.borrowed:  # no day is held out any more
+        refit = replace(refit, candidates=refit.candidates | {SHARED: replace(refit.borrowed, first_unseen=np.inf)})
     needed = _slowest_first(refit.weights_of(refit.pick))
     components = run_each(lambda name: _fit_on_all(refit.candidates[name], training), needed, threads)
     return replace(refit, components=dict(zip(needed, components, strict=True)))

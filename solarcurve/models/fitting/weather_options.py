@@ -9,11 +9,10 @@ import pandas as pd
 
 from solarcurve import tuned
 from solarcurve.features.builder import FeatureBuilder
-from solarcurve.features.ensembles import member_columns
+from solarcurve.features.ensembles import MOST_PROVIDERS, member_columns
 from solarcurve.features.forecast_correction import fit_correction, forecast_terms
 from solarcurve.features.training_set import CheckedData, TrainingSet
 from solarcurve.models.fitting.weights import blend_weights
-from solarcurve.models.quantiles.ensemble_calibration import MOST_PROVIDERS
 from solarcurve.physics.stages.clear_sky import AIR_COLUMNS
 
 _NEIGHBOUR = re.compile(r"^ghi_|_(north|east|south|west)$")

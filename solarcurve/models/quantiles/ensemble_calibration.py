@@ -18,8 +18,6 @@ from solarcurve.models.storage import State
 Kernels = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From coefficients and members, the centres (rows by kernels) and the scale (a column) of logistic distributions."""
 
-MOST_PROVIDERS = 12
-
 _QR_RANKS = (0.0, 0.25, 0.5, 0.75, 1.0)
 _QR_RIDGE = 1e-3
 _BMA_KERNELS = 11

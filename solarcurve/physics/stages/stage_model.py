@@ -15,3 +15,6 @@ class Model(Generic[Function]):
     replaces: str | None = None  # the lump loss that this model makes explicit
     remembers: bool = False  # its result depends on earlier days
     slow: bool = False  # left out of a chain search unless asked for
+
+    def reads(self, column: str) -> bool:
+        return any(column in need.split("|") for need in self.needs)

@@ -19,7 +19,7 @@ from solarcurve.physics.yields.mean_year import MONTHS
 from solarcurve.wording import long_date, number, percent
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from solarcurve.charts.plotting import Axes
 
 ALL_DAYS = "All"
 MONTH_AXIS = Axis(names=[month[:3] for month in MONTHS])

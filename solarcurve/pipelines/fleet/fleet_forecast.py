@@ -39,7 +39,6 @@ def forecast_fleet(folder: Path, days: int, strict: bool, measured: Path | None,
                 hours.add(forecast.power.drop(columns="start").set_index("end").tz_convert("UTC"))
                 energy.add(forecast.energy)
                 forecasts.append(forecast)
-                tally.summed.append(name)
     tally.refuse_strangers(power)
     tally.tell()
 

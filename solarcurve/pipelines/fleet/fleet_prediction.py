@@ -118,7 +118,6 @@ def _predict_part(job: _Job, names: Sequence[str]) -> tuple[Tally, dict[str, _Pr
             else:
                 starts, table = _starts(rows), curve.predict_weather(*arguments)
                 plants[name] = _Predicted(rows.with_unplaced(table), table.set_axis(starts), rows.timing)
-            tally.summed.append(name)
     tally.refuse_strangers(weather, power)
     return tally, plants
 

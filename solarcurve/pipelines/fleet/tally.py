@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from solarcurve.data.readers.by_plant import PlantTables, plant_key
-from solarcurve.errors import InputError, SolarcurveError, suggest
+from solarcurve.errors import InputError, SolarcurveError, collect_warnings, suggest
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.fleet_total import FleetTotal
 from solarcurve.models.recent.recent_power import NEEDS_RETRAINING, Recent
@@ -37,13 +37,17 @@ class Failure:
 class Tally:
     folder: Path
     failures: list[Failure] = field(default_factory=list)
-    summed: list[str] = field(default_factory=list)  # the plants in the total
     _warnings: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # the plants of each
 
     def __post_init__(self) -> None:
         self.plants = plant_folders(self.folder)
         if not self.plants:
             raise InputError(f"{self.folder} holds no trained plant. Its report.html says why.")
+
+    @property
+    def summed(self) -> set[str]:
+        """The plants in the total, once all have been attempted."""
+        return self.plants.keys() - {failure.name for failure in self.failures}
 
     def load(self, name: str) -> PowerCurve:
         curve = load_folder(self.plants[name] / "model")
@@ -54,21 +58,19 @@ class Tally:
     @contextmanager
     def attempt(self, name: str) -> Iterator[None]:
         """The block's warnings and its failure are kept under the plant's name."""
-        log, keeper = logging.getLogger("solarcurve"), logging.Handler(logging.WARNING)
-        keeper.emit = lambda record: self._warnings[record.getMessage()].append(name)  # type: ignore[method-assign]
-        earlier, (log.handlers, log.propagate) = (log.handlers, log.propagate), ([keeper], False)
-        try:
-            yield
-        except Exception as error:  # whatever befell one plant, the others go on
-            cause = str(error) if isinstance(error, SolarcurveError | OSError) else f"{type(error).__name__}: {error}"
-            self.failures.append(Failure(name, cause, isinstance(error, InputError)))
-        finally:
-            log.handlers, log.propagate = earlier
+        with collect_warnings(quietly=True) as warnings:
+            try:
+                yield
+            except (SolarcurveError, OSError) as error:
+                self.failures.append(Failure(name, str(error), isinstance(error, InputError)))
+            except Exception as error:  # whatever befell one plant, the others go on
+                self.failures.append(Failure(name, f"{type(error).__name__}: {error}", is_refusal=False))
+        for warning in warnings:
+            self._warnings[warning].append(name)
 
     def add(self, part: "Tally") -> None:
         """Take in what another process has kept of other plants. Each finds the same strangers."""
         self.failures = list(dict.fromkeys([*self.failures, *part.failures]))
-        self.summed += part.summed
         for message, plants in part._warnings.items():
             self._warnings[message] += plants
 
@@ -100,7 +102,7 @@ class Tally:
         return f"fleet: {name}" if name in map(plant_key, self.plants) else name
 
     def _lacking(self) -> list[str]:
-        return sorted({*self.plants, *untrained_plants(self.folder)} - set(self.summed))
+        return sorted({*self.plants, *untrained_plants(self.folder)} - self.summed)
 
     def total(self, sums: FleetTotal, of: str) -> pd.DataFrame:
         """`of` is "power" or "energy"."""

@@ -159,9 +159,7 @@ def promote(name: str, version: int | str = CHALLENGER, *, gate: str | PathLike[
             return Promotion(name, False, champion, champion, f"Version {number} is the champion already.")
         if gate is None:
             with versions.downloaded_model(store, challenger) as folder:
-                require_loadable(
-                    folder
-                )  # a version that cannot be loaded must not reach those who look the champion up
+                require_loadable(folder)  # or every lookup of the champion would fail
             return _move(store, name, "promote", champion, number, "Promoted without a gate.")
 
         from solarcurve.pipelines.tracking.gate import compare_versions
