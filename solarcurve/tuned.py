@@ -37,7 +37,10 @@ OUTPUT_FACTOR_SPREAD = 0.2  # and the standard deviation of its logarithm
 WRONG_NAMEPLATE = 0.3  # the weight of a plant's own distance from that, in the variance; it makes the tails heavy
 SEASONAL_SHARE = 0.95  # of the chain's relative scatter, by which the level of one season may be off
 UNSEEN_SPREAD = 0.25  # of that scatter, which the bands add in an unknown season,
-HEADROOM = 1.5  # and so many times that again above, from midwinter to midsummer
+SHIFT_SPREAD = 0.5  # beside this share of the shift in level
+HEADROOM = 0.5  # of clear-sky power: the spread that they add above, from midwinter to midsummer,
+FORECAST_SCATTER = 0.15  # if the scatter is well over this, as a forecast's is and a sensor's is not
+FEW_DAYS = 4.2  # a band from N days is wider by this over N, since they show too little of the weather's errors
 
 QUANTILE_SHRINKAGE = 0.3  # the pull of the quantile methods' weights toward equal ones
 POOLED_DAYS = 20.0  # a sky class seen on this many days counts as much in calibration as all classes together

@@ -30,6 +30,7 @@ class Seasons:
     novelty: np.ndarray  # 0 among the days of training, and near 1 far from them
     shift: np.ndarray  # of the level's logarithm
     spread: np.ndarray  # the level's standard deviation, as a share of clear-sky power: below, and above
+    stretch: float = 1.0  # of the band on every day, for a history of few days
 
     @classmethod
     def fit(cls, training: TrainingSet, may_shift: bool, usual_factor: float | None = None) -> Self:
@@ -49,13 +50,16 @@ class Seasons:
             by_plant = tuned.OUTPUT_FACTOR_SPREAD**2 + tuned.WRONG_NAMEPLATE * excess**2
             shift = -excess * by_season / (by_season + by_plant)
 
-        # Shade, snow and haze cost most under a low sun, so a history from the dark half may understate the plant.
+        # Haze, shade and snow cost most under a low sun, so a history from the dark half may understate the plant.
+        # A forecast misses them even in calm weeks, whose small scatter is therefore no comfort.
         latitude = training.builder.system.site.latitude
         rise = (declination(_YEAR) - declination(seen).mean()) / (2 * TILT_OF_EARTH)
-        headroom = 1 + tuned.HEADROOM * (rise * np.clip(latitude / _TEMPERATE, -1, 1)).clip(0)
-        spread = np.hypot(tuned.UNSEEN_SPREAD * scatter, shift) * np.sqrt(novelty)
+        like_a_forecast = scatter**4 / (scatter**4 + tuned.FORECAST_SCATTER**4)
+        headroom = tuned.HEADROOM * like_a_forecast * (rise * np.clip(latitude / _TEMPERATE, -1, 1)).clip(0)
+        below = np.hypot(tuned.UNSEEN_SPREAD * scatter, tuned.SHIFT_SPREAD * shift)
+        spread = np.column_stack([below, np.hypot(below, headroom)]) * np.sqrt(novelty)[:, None]
         of_step = tuned.STEP_ERROR * (training.rescaled_by != 1)
-        return cls(novelty, shift * novelty, np.hypot(np.column_stack([spread, headroom * spread]), of_step))
+        return cls(novelty, shift * novelty, np.hypot(spread, of_step), 1 + tuned.FEW_DAYS / len(training.dates))
 
     def are_unseen(self, day: np.ndarray) -> np.ndarray:
         return self.novelty[_of_year(day)] > _NOTABLE
@@ -69,7 +73,8 @@ class Seasons:
         spread = self.spread[_of_year(day)][:, (KNOTS > 0.5).astype(int)]
         doubt = spread * clear_kw[:, None] * ndtri(KNOTS)
         centre = median + novelty * (point_kw - at_knots @ SHARES)[:, None]
-        return self.level(day)[:, None] * (centre + np.sign(KNOTS - 0.5) * np.hypot(at_knots - median, doubt))
+        reach = np.hypot(self.stretch * (at_knots - median), doubt)
+        return self.level(day)[:, None] * (centre + np.sign(KNOTS - 0.5) * reach)
 
 
 def _learned_level(training: TrainingSet) -> np.ndarray:

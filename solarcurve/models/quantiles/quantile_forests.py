@@ -4,6 +4,8 @@ A leaf keeps a few evenly spaced quantiles of its rows in place of the rows. Eac
 that together they reach the tails, and neither the saved model nor a prediction grows with the history.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from solarcurve.models.learner import Examples, LearnerInputs
@@ -13,14 +15,16 @@ from solarcurve.models.trainers.trainer import import_library
 from solarcurve.models.trees import find_leaves, from_scikit_learn
 
 _TREES, _TRIAL_TREES = 64, 20
-_FEWEST_IN_LEAF = 4
 _MOST_LEAVES = 1000
 _KEPT_IN_LEAF = 4
-_SHARE_TRIED, _FEWEST_TRIED = 0.33, 4  # of the predictors, at each split
+_FEWEST_TRIED = 4  # of the predictors, at each split
+# Chosen on splits inside the training periods of the public plants:
+_ERROR_WEIGHT = 2.0  # of the point curve's absolute error beside k_PV, in the choice of splits
+_BASELINE = (0.3, 0.3)  # the shares of the chain's and the point curve's k_PV that the error forest takes out
 
 
 def learn_forest(examples: Examples) -> State:
-    return _grow(examples, examples.k_pv, examples.seed)
+    return _grow(examples, _with_point(examples.inputs), examples.k_pv, examples.seed, share_tried=0.6, fewest_rows=5)
 
 
 def apply_forest(learned: State, inputs: LearnerInputs) -> np.ndarray:
@@ -32,28 +36,41 @@ def apply_forest(learned: State, inputs: LearnerInputs) -> np.ndarray:
 
 
 def learn_error_forest(examples: Examples) -> State:
-    """The leaves hold the point curve's errors. The splits follow k_PV, which tells skies apart far better."""
-    return _grow(examples, examples.k_pv - examples.inputs.k_point, examples.seed + 1)
+    """The leaves hold what a baseline leaves of k_PV, so that the quantiles keep a slope within each leaf.
+
+    The point curve is no predictor here. Otherwise this forest would err as the other does.
+    """
+    inputs = examples.inputs
+    errors = examples.k_pv - _baseline(inputs, _BASELINE)
+    return _grow(examples, inputs.x, errors, examples.seed + 1, share_tried=0.33, fewest_rows=4) | {"shares": _BASELINE}
 
 
 def apply_error_forest(learned: State, inputs: LearnerInputs) -> np.ndarray:
-    return inputs.k_point[:, None] + apply_forest(learned, inputs)
+    shares = learned.get("shares", (0, 1))  # older curves took out the whole point curve
+    return _baseline(inputs, shares)[:, None] + apply_forest(learned, inputs)
+
+
+def _baseline(inputs: LearnerInputs, shares: Sequence[float]) -> np.ndarray:
+    return shares[0] * inputs.k_chain + shares[1] * inputs.k_point
 
 
 def _with_point(inputs: LearnerInputs) -> np.ndarray:
     return np.column_stack([inputs.x, inputs.k_point.astype(np.float32)])
 
 
-def _grow(examples: Examples, values: np.ndarray, seed: int) -> State:
-    x, weight = _with_point(examples.inputs), examples.weight
+def _grow(
+    examples: Examples, x: np.ndarray, values: np.ndarray, seed: int, share_tried: float, fewest_rows: int
+) -> State:
+    """The splits part rows by their k_PV and by how far the point curve missed it. The leaves keep `values`."""
+    k_pv, weight = examples.k_pv, examples.weight
     ensemble = import_library("sklearn.ensemble")
     forest = ensemble.ExtraTreesRegressor(
         n_estimators=_TRIAL_TREES if examples.is_trial else _TREES,
-        min_samples_leaf=max(_FEWEST_IN_LEAF, len(x) // _MOST_LEAVES),
-        max_features=min(x.shape[1], max(_FEWEST_TRIED, int(_SHARE_TRIED * x.shape[1]))),
+        min_samples_leaf=max(fewest_rows, len(x) // _MOST_LEAVES),
+        max_features=min(x.shape[1], max(_FEWEST_TRIED, int(share_tried * x.shape[1]))),
         max_depth=18,
         random_state=seed,
-    ).fit(x, examples.k_pv, weight)
+    ).fit(x, np.column_stack([k_pv, _ERROR_WEIGHT * np.abs(k_pv - examples.inputs.k_point)]), weight)
     rising = np.argsort(values, kind="stable")
     x, values, weight = x[rising], values[rising], weight[rising]
     kept = []

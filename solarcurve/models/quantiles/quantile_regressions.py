@@ -42,7 +42,9 @@ def apply_boosting(learned: State, inputs: LearnerInputs) -> np.ndarray:
 
 def learn_mlp(examples: Examples) -> State:
     """Networks with one output per knot."""
-    settings = Mlp(networks=8, learning_rate=0.015, weight_decay=0.3, max_steps=300, random_state=examples.seed)
+    settings = Mlp(
+        width=64, networks=8, learning_rate=0.01, weight_decay=0.3, max_steps=300, random_state=examples.seed
+    )
     return train_networks(settings, examples.weighted_rows(examples.inputs.x, examples.k_pv), KNOTS)
 
 
