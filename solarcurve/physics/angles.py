@@ -10,7 +10,8 @@ RADIANS, DEGREES = np.pi / 180, 180 / np.pi  # multiplying is several times fast
 
 
 def cosd(angle: Array | float) -> Array:
-    return np.cos(np.multiply(angle, RADIANS))
+    square = np.tan(np.multiply(angle, RADIANS / 2)) ** 2  # NumPy's tangent can be three times as fast as its cosine
+    return (1 - square) / (1 + square)
 
 
 def sind(angle: Array | float) -> Array:

@@ -4,6 +4,7 @@
 the time that a row averages over, 0 for instants. A `sky` from `observe_sky` saves computing the sun again.
 """
 
+import mmap
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -27,6 +28,7 @@ WEATHER_COLUMNS = (
     *("ghi", "dni", "dhi", "poa_global", "cloud_cover", *SKY_COLUMNS),
     *("temp_air", "temp_module", "wind_speed", "albedo", "rain_rate", "snow_rate"),
 )
+_LARGE_BYTES = 2**22
 _CHUNK_ROWS = 32_768  # bounds the memory for intermediate results, and keeps them in the processor's cache
 
 
@@ -74,8 +76,13 @@ def _tabulate(
 
 
 def _zeros(*shape: int) -> Array:
-    """Without the huge pages that np.zeros asks for. In a virtual machine, those can double the time of the chain."""
-    return np.frombuffer(bytearray(8 * prod(shape))).reshape(shape)
+    """A large table asks Linux for all its pages at once.
+
+    np.zeros would ask for huge pages as they are touched, which in a virtual machine can double the chain's time.
+    """
+    if 8 * prod(shape) < _LARGE_BYTES or not hasattr(mmap, "MAP_POPULATE"):
+        return np.zeros(shape)
+    return np.frombuffer(mmap.mmap(-1, 8 * prod(shape), mmap.MAP_PRIVATE | mmap.MAP_POPULATE)).reshape(shape)
 
 
 def clear_power(system: System, weather: pd.DataFrame, duration: pd.Timedelta, sky: Sky | None = None) -> Array:

@@ -192,7 +192,7 @@ def slow_motion(seconds: Array) -> tuple[Array, Array]:
     whole = np.floor(hours)
     share = hours - whole
     left = whole.astype(np.intp) - first * 24 * _BLOCK_DAYS
-    sin_declination, equation_of_time = knots.take(left, axis=1) * (1 - share) + knots.take(left + 1, axis=1) * share
+    sin_declination, equation_of_time = (row.take(left) * (1 - share) + row[1:].take(left) * share for row in knots)
     return sin_declination, equation_of_time
 
 
