@@ -5,7 +5,8 @@ BIN = $(VENV)/bin
 OLDEST ?= .venv-oldest
 PIP_INSTALL = -m pip install --quiet --disable-pip-version-check
 INSTALL = $(BIN)/python $(PIP_INSTALL) --constraint constraints.txt --editable
-ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# One thread for each worker. Without bytecode, every process that a test starts would compile the package again.
+TESTING = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
 PYTEST = -m pytest --numprocesses 2 --dist loadfile
 
 .PHONY: demo test test-oldest lint docs docs-refresh
@@ -14,10 +15,10 @@ demo: $(VENV)/.installed-demo
 	$(BIN)/solarcurve demo
 
 test: $(VENV)/.installed-dev
-	$(ONE_THREAD) $(BIN)/python $(PYTEST)
+	$(TESTING) $(BIN)/python $(PYTEST)
 
 test-oldest: $(OLDEST)/.installed
-	$(ONE_THREAD) $(OLDEST)/bin/python $(PYTEST)
+	$(TESTING) $(OLDEST)/bin/python $(PYTEST)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -123,11 +123,13 @@ def test_a_broken_example_fails(language, code, tmp_path):
     assert "no_such_key" in str(failure.value) or language != "toml"
 
 
-def test_every_public_name_and_training_key_is_documented():
+def test_every_public_name_and_training_key_is_documented(cli):
     public = {*solarcurve.__all__, *(f"registry.{name}" for name in solarcurve.registry.__all__)}
     listed = set(re.findall(r"(?m)^::: solarcurve\.(\S+)", text_of("docs/api.md")))
     assert listed == public - {"__version__", "registry"}
-    assert [key for key in TrainSettings.model_fields if f"`{key}`" not in text_of("docs/commands.md")] == []
+    flags = re.findall(r"(?m)^  --([\w-]+)", cli("train", "--help").out)
+    keys = flags[flags.index("test-from") : flags.index("seed") + 1]  # as docs/commands.md says
+    assert {key.replace("-", "_") for key in keys} == set(TrainSettings.model_fields)
 
 
 def test_the_changelog_begins_with_this_version():
