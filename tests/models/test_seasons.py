@@ -5,14 +5,15 @@ import pytest
 
 import solarcurve
 from solarcurve import cli
+from solarcurve.models.quantiles.knots import KNOTS
 from solarcurve.models.seasons import spell_months
 from tests.synthetic import PLANT, SITE, history, write_plant
 
 SPRING, AUTUMN = history(7, start="2024-04-05", seed=1), history(7, start="2024-09-15", seed=1)
 
 
-def train(level=1.0, noise=0.3, plant=PLANT):
-    table = history(21, noise=noise)
+def train(level=1.0, noise=0.3, plant=PLANT, start="2024-04-01"):
+    table = history(21, noise=noise, start=start)
     roof = {"name": "roof", "site": SITE, "plant": {**plant, "ac_capacity_kw": 9}}
     options = {"label": "instant", "models": "linear", "pick": "linear", "quantiles": (0.05, 0.95), "track": False}
     return solarcurve.train(roof, data=table.assign(power_kw=level * table.power_kw), **options)
@@ -48,6 +49,20 @@ def test_the_band_widens_only_there_and_holds_the_point(weak):
     assert width_of(weak.curve, AUTUMN) > 1.1 * width_of(weak.curve, SPRING)
     predicted = weak.curve.predict(AUTUMN)
     assert predicted.power_kw.between(predicted["q0.05"], predicted["q0.95"]).all()
+
+
+def test_a_noisy_winter_leaves_room_above_for_a_plant_that_haze_held_down():
+    summer = history(7, start="2024-06-15", seed=1)
+    noisy, precise = (train(0.7, noise, start="2023-12-05").curve.predict(summer).sum() for noise in (0.3, 0.01))
+    assert noisy["q0.95"] - noisy["power_kw"] > 1.5 * (noisy["power_kw"] - noisy["q0.05"])
+    assert noisy["q0.95"] > 1.3 * summer.power_kw.sum() > 1.3 * precise["q0.95"]
+
+
+def test_three_weeks_widen_the_band_by_a_fifth_in_their_own_season(weak):
+    seasons, day = weak.curve.adjustments.seasons, np.array([100])
+    at_knots = 2 + (KNOTS - 0.5)[None]
+    widened = seasons.widen(at_knots, np.array([2.0]), np.array([4.0]), day)
+    assert np.ptp(widened) / np.ptp(at_knots) == pytest.approx(1.2, abs=0.01)
 
 
 def test_training_and_predicting_name_the_unseen_months(weak, caplog):
