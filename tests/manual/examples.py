@@ -6,6 +6,7 @@ docs/architecture.md says what is done with each kind of block.
 import io
 import os
 import re
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -77,6 +78,16 @@ def blocks_of(page):
     ]
     assert 2 * len(blocks) == text.count("```"), f"{page.name} has a fence that was not understood"
     return blocks
+
+
+def documented(page, start, instead=()):
+    """The words of a page's command, for a test that has the server it needs. `instead` fills in placeholders."""
+    lines = "".join(block.code for block in blocks_of(ROOT / "docs" / page)).replace("\\\n", "").splitlines()
+    (line,) = (line for line in lines if line.startswith(start))
+    for shown, real in dict(instead).items():
+        assert shown in line
+        line = line.replace(shown, str(real))
+    return shlex.split(line, comments=True)
 
 
 def run_page(page):

@@ -1,4 +1,7 @@
-"""Commands that install something, start a server or talk to one. The manual's examples of them are only checked."""
+"""Commands that install something, start a server or talk to one. A page's own test only checks their arguments.
+
+The tests that have such servers run them, through `examples.documented`.
+"""
 
 import importlib.util
 import json

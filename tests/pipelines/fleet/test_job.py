@@ -21,6 +21,7 @@ from solarcurve.pipelines.fleet import cluster, coordinator, dispatch, ranking, 
 from solarcurve.pipelines.fleet.plants import Member
 from solarcurve.pipelines.fleet.worker import run_job, train_member
 from solarcurve.version import __version__
+from tests.manual.examples import documented
 from tests.pipelines.fleet.clusters import cluster_of_threads
 from tests.pipelines.services import LOOPBACK, free_port, new_store, running, unavailable_server, wait_until
 from tests.synthetic import history, write_plant
@@ -57,7 +58,9 @@ def test_when_a_worker_is_killed_mid_plant_every_good_plant_is_still_registered_
     for seed, name in enumerate(good):
         add_plant(name, seed)
     add_plant("broken").with_name("history.csv").unlink()
-    address, no_dashboard = f"tcp://{LOOPBACK}:{port}", ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    address = f"tcp://{LOOPBACK}:{port}"
+    here = {"tcp://SCHEDULER:8786": address}
+    private = ["--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
 
     def kill_a_busy_worker(watcher):
         def busy():
@@ -69,13 +72,15 @@ def test_when_a_worker_is_killed_mid_plant_every_good_plant_is_still_registered_
         return victim
 
     with ExitStack() as stack:
-        stack.enter_context(running("dask", "scheduler", "--host", LOOPBACK, "--port", port, *no_dashboard, port=port))
-        command = ["dask", "worker", address, "--host", LOOPBACK, "--nthreads", 1, "--no-nanny", *no_dashboard]
-        workers = [stack.enter_context(running(*command)) for _ in range(2)]
+        stack.enter_context(running(*documented("fleets.md", "dask scheduler"), *private, "--port", port, port=port))
+        command = documented("fleets.md", "dask worker", here | {"auto": 1})
+        workers = [stack.enter_context(running(*command, *private, "--no-nanny")) for _ in range(2)]
         watcher = stack.enter_context(Client(address, set_as_default=False))
         watcher.wait_for_workers(2, timeout=180)
         killer = stack.enter_context(ThreadPoolExecutor()).submit(kill_a_busy_worker, watcher)
-        finished = cli("fleet", "fleet", "--out", "out", "--scheduler", address, "--json")
+        folders = {"plants/": "fleet", "/shared/results": "out"}
+        _, *command = documented("fleets.md", "solarcurve fleet plants/ --out /shared", here | folders)
+        finished = cli(*command, "--json")
         assert [process.pid for process in workers if process.poll() is not None] == [killer.result()]
 
     assert finished.status == 2

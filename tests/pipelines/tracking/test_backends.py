@@ -3,11 +3,14 @@
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
+from mlflow.cli import cli as mlflow_cli
 
 import solarcurve
 from solarcurve import InputError, registry
 from solarcurve.pipelines.tracking.runs import log_folder
 from solarcurve.pipelines.tracking.store import TrackingError
+from tests.manual.examples import documented
 from tests.pipelines.services import LOOPBACK, answering_server, client_of, free_port, s3_settings
 
 EXPIRED = b"<Error><Code>ExpiredToken</Code><Message>The provided token has expired.</Message></Error>"
@@ -18,7 +21,8 @@ def test_an_expired_s3_token_loses_nothing_and_the_run_is_logged_later(client, r
         for name, value in settings.items():
             monkeypatch.setenv(name, value)
 
-    client.create_experiment("solarcurve", "s3://models/direct")
+    _, *create = documented("mlflow.md", "mlflow experiments create", {"bucket": "models"})
+    assert CliRunner().invoke(mlflow_cli, create).exit_code == 0
     with answering_server(400, EXPIRED) as (address, _):
         use(s3_settings(address))
         failed = cli("log", run)

@@ -1,6 +1,8 @@
 """Against a real `mlflow server` on PostgreSQL that keeps its artifacts in S3, and a real `mlflow models serve`."""
 
 import json
+import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ import solarcurve
 from solarcurve import registry
 from solarcurve.pipelines.tracking.runs import log_folder
 from solarcurve.pipelines.tracking.store import TrackingError
+from tests.manual.examples import documented
 from tests.pipelines.services import LOOPBACK, client_of, free_port, new_store, running
 
 
@@ -21,7 +24,8 @@ def server(tmp_path_factory, postgresql, s3):
     port, database = free_port(), postgresql or new_store(tmp_path_factory.mktemp("server")).tracking_uri
     store = ["--backend-store-uri", database, "--artifacts-destination", "s3://models/served"]
     address = ["--host", LOOPBACK, "--port", port, "--workers", 1]
-    with running("mlflow", "server", *store, *address, port=port, MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false", **s3):
+    command = documented("mlflow.md", "mlflow ui")  # another name for `mlflow server`
+    with running(*command, *store, *address, port=port, MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false", **s3):
         yield f"{LOOPBACK}:{port}"
 
 
@@ -72,17 +76,19 @@ def test_a_separate_registry_server_says_that_it_needs_shared_artifacts(server, 
         log_as("separate", run, children=False)
 
 
+@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
 def test_mlflow_serves_a_registered_curve_over_rest(server, run, weather, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", uri := f"http://{server}")
-    log_as("served", run, children=False)
+    log_as("roof", run, children=False)
     weather = weather.round().assign(wind_speed=np.nan)
     weather.iloc[12, 0] = np.nan  # no irradiance at noon
     rows = weather.tz_convert("Europe/Amsterdam").astype("Int64").reset_index(names="time")
     records = json.loads(rows.assign(time=[stamp.isoformat() for stamp in rows.time]).to_json(orient="records"))
 
     port = free_port()
-    serve = ["-m", "models:/served@champion", "--env-manager", "local", "--host", LOOPBACK, "--port", port]
-    with running("mlflow", "models", "serve", *serve, port=port, MLFLOW_TRACKING_URI=uri):
+    serve, curl = (documented("mlflow.md", start, {"5001": port}) for start in ("mlflow models serve", "curl"))
+    with running(*serve, port=port, MLFLOW_TRACKING_URI=uri):
+        example = json.loads(subprocess.run(curl, capture_output=True, check=True, timeout=120).stdout)
         answer, refusal = (
             requests.post(f"http://{LOOPBACK}:{port}/invocations", json={"dataframe_records": body}, timeout=120)
             for body in (records, [{"time": "2024-06-01 12:00", "ghi": 500}])
@@ -91,5 +97,6 @@ def test_mlflow_serves_a_registered_curve_over_rest(server, run, weather, monkey
     assert list(predicted) == ["power_kw", "q0.1", "q0.9"]
     assert predicted.power_kw.isna().sum() == 1
     np.testing.assert_allclose(predicted, solarcurve.load(run).predict(weather))
+    assert example["predictions"][0]["power_kw"] == pytest.approx(3.3, rel=0.2)  # 750 W/m² on 5 kWp
     assert refusal.status_code == 400
     assert "zone" in refusal.text
