@@ -52,9 +52,9 @@ def write_weather(change=lambda table: table):
     change(table).to_csv("weather.csv", index_label="time")
 
 
-def predicted(key="time"):
-    table = pd.read_csv("predicted.csv", dtype={"roof": str}, parse_dates=[key], index_col=key)
-    return {name.removeprefix("'"): rows.drop(columns="roof") for name, rows in table.groupby("roof")}
+def predicted(key="time", by="roof"):
+    table = pd.read_csv("predicted.csv", dtype={by: str}, parse_dates=[key], index_col=key)
+    return {name.removeprefix("'"): rows.drop(columns=by) for name, rows in table.groupby(by)}
 
 
 @pytest.mark.parametrize(("flags", "correlation"), [((), 0.25), (("--daily",), 0.5)])
@@ -84,6 +84,19 @@ def test_recent_power_reaches_its_own_plant_only(cli):
     assert alone["power_kw"].sum() < 0.9 * without["barn"]["power_kw"].sum()
     pd.testing.assert_frame_equal(predicted()["007"], without["007"])
     assert (finished.status, '"007", "=Zoë": No measurement could be used' in finished.err) == (0, True)
+
+
+def test_each_plant_reads_a_grid_at_its_own_position(cli):
+    xarray = pytest.importorskip("xarray")
+    grid = {"time": LATER.index.tz_localize(None), "latitude": [52.0, 52.1, 52.2], "longitude": [5.0, 5.1]}
+    ghi = np.multiply.outer(LATER["ghi"].to_numpy(), np.outer([*BRIGHTNESS.values()], [1, 0.1]))
+    fields = xarray.Dataset({"sdswrf": (list(grid), ghi, {"units": "W m**-2", "cell_methods": "time: point"})}, grid)
+    fields.to_netcdf("grid.nc", engine="h5netcdf")
+    assert cli("predict", "out", "grid.nc", "--out", "predicted.csv").status == 0
+    found = predicted(by="plant")
+    for name in NAMES:
+        alone = solarcurve.load(f"out/plants/{name}").predict(weather_of(name)[["ghi"]])
+        np.testing.assert_allclose(found[name], alone, rtol=1e-6)
 
 
 def spoil(table):
