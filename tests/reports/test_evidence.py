@@ -43,6 +43,24 @@ def test_a_shifted_clock_moves_the_average_day():
     assert centre(marks["power"]) == pytest.approx(14, abs=0.2)
 
 
+def test_a_wrong_longitude_moves_the_average_day():
+    marks = evidence("longitude_sign", history(20).shift(freq="-1h"), site={**SITE, "longitude": -20})
+    assert centre(marks["ghi"]) == pytest.approx(12 - 40 / 15, abs=0.2)
+
+
+def test_a_clock_that_was_off_for_some_weeks_shows_by_day():
+    table = history()
+    table.loc["2024-05-10":, "power_kw"] = table.power_kw.shift(2)
+    late = evidence("clock_shift", table)["a day"][:, 1]
+    assert [np.nanmedian(late[:39]), np.nanmedian(late[39:])] == pytest.approx([0, 120], abs=15)
+
+
+def test_energy_per_row_is_drawn_as_the_power_that_it_stands_for():
+    table = history(20, "15min")
+    marks = evidence("energy_per_row", table.assign(power_kw=table.power_kw / 4))
+    assert marks["4 times as much"][:, 1].max() == pytest.approx(table.power_kw.max())
+
+
 def test_a_lag_of_one_row_shows_in_passing_clouds():
     table = history(20, "15min")
     marks = evidence("clock_shift", table.assign(power_kw=table.power_kw.shift(fill_value=0)))

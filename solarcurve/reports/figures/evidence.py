@@ -82,7 +82,7 @@ class Evidence:
         )
         if finding.kind == "daylight_saving" or "from" in finding.values:
             return [by_day]
-        if finding.values["against"] != "the sun":  # a lag behind another series is too short to show at dawn and dusk
+        if finding.values.get("against", "the sun") != "the sun":  # such a lag is too short to show at dawn and dusk
             return [self._passing_clouds()]
         measured, clear = (self._mean_day(it) for it in (self.seen[name], self.seen.ghi_clear))
         marks = [

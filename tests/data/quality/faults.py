@@ -7,13 +7,18 @@ from solarcurve.data.dataset import Dataset
 from solarcurve.data.quality.assess import assess
 from solarcurve.data.timeline.timing import Timing
 from solarcurve.physics.system import Plant, Site, System
+from solarcurve.reports.check_report import CheckReport
 from tests.synthetic import PLANT, SITE, history
 
 
 def examine(table, label="instant", site=SITE, plant=PLANT, timezone="UTC", **options):
     timing = Timing(label, table.index[1] - table.index[0] if len(table) > 1 else pd.Timedelta("1h"))
     dataset = Dataset(table.set_axis(timing.starts(table.index)), timing, timing, timezone)
-    return assess(dataset, System(site=Site(**site), plant=Plant(**plant)), **options)
+    system = System(site=Site(**site), plant=Plant(**plant))
+    quality = assess(dataset, system, **options)
+    # A chart reads its finding's values, so every fault that a test makes is drawn too.
+    assert all(map(CheckReport(dataset, system, quality).draw_evidence, quality.findings))
+    return quality
 
 
 def raised(quality):
