@@ -4,6 +4,7 @@ import os
 import shutil
 from contextlib import chdir, contextmanager, nullcontext
 from functools import cached_property
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -241,6 +242,8 @@ def readers_folder(page, home, originals):
         patch.setenv("HOME", os.fspath(home))
         patch.setenv("MPLBACKEND", "agg")
         patch.setenv("SOLARCURVE_OPEN_METEO_URL", url)
+        if page.name == "mlflow.md" and version("mlflow").startswith("2."):  # as docs/install.md says
+            patch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{folder}/mlflow.db")
         patch.setattr(open_meteo, "now", lambda: service.now)
         patch.setattr("solarcurve.pipelines.fleet.coordinator.connect", cluster_in_this_process)
         for prepare in (FROM_SCRATCH | FURTHER).get(page.name, []):

@@ -21,6 +21,7 @@ def test_an_expired_s3_token_loses_nothing_and_the_run_is_logged_later(client, r
         for name, value in settings.items():
             monkeypatch.setenv(name, value)
 
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", client.tracking_uri)
     _, *create = documented("mlflow.md", "mlflow experiments create", {"bucket": "models"})
     assert CliRunner().invoke(mlflow_cli, create).exit_code == 0
     with answering_server(400, EXPIRED) as (address, _):
