@@ -28,7 +28,7 @@ def measure(sizes: Sequence[int] = (1_000_000, 5_000_000), repeats: int = 3) -> 
             plant = write_plant(Path(folder), rows)
             table.loc[rows] = [
                 _seconds(lambda: pd.read_csv(Path(folder, "log.csv"), parse_dates=["time"]), repeats),
-                _seconds(lambda: check(plant).summary(), repeats),  # noqa: B023
+                _seconds(lambda: check(plant), repeats),  # noqa: B023
             ]
     return table.assign(
         ratio=table["check_s"] / table["read_csv_s"], check_s_per_million=1e6 * table["check_s"] / table.index
