@@ -1,3 +1,4 @@
+import gc
 import logging
 import os
 import tempfile
@@ -12,6 +13,7 @@ from tests.loopback import sitecustomize as guard
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
 settings.load_profile("seeded")
+gc.set_threshold(50_000)
 
 
 def pytest_configure(config):
@@ -28,6 +30,10 @@ def pytest_configure(config):
     for name in ("SOLARCURVE_OPEN_METEO_URL", "SOLARCURVE_PVGIS_URL"):
         patch.setenv(name, "http://127.0.0.1:0")  # no server can have this port
     guard.install()
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks through all that was imported
 
 
 @pytest.fixture(autouse=True)

@@ -15,9 +15,9 @@ import pytest
 import solarcurve
 from solarcurve.data.services import open_meteo
 from solarcurve.pipelines.plant_file import PlantFile
-from solarcurve.pipelines.tracking.store import open_store
 from tests.manual.examples import blocks_of
 from tests.manual.not_run import ROOT
+from tests.pipelines.services import new_store
 from tests.stand_ins import OpenMeteo, as_served, serving
 from tests.synthetic import PLANT, SITE, history
 
@@ -205,8 +205,8 @@ class Originals:
         """Nothing but an MLflow store without runs."""
         folder = self.scratch / "empty"
         folder.mkdir()
-        with chdir(folder), open_store(create=True):
-            return folder
+        new_store(folder)
+        return folder
 
     @cached_property
     def trained(self):

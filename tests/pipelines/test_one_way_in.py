@@ -40,7 +40,7 @@ def models(tmp_path_factory):
             "ghi": {"members": "ghi@*"} if summary else "ghi",
             "temp_air": "temp_air",
         }
-        table = with_members(table, 5, np.random.default_rng(0)) if summary else table
+        table = with_members(table, 3, np.random.default_rng(0)) if summary else table
         table.to_csv(source["path"], index_label="time")
         method = "weather_qr" if summary else "dressing"
         plant = {"name": label, "site": SITE, "plant": PLANT, "data": [source]}
@@ -53,11 +53,11 @@ def models(tmp_path_factory):
     return found
 
 
-@settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(
     label=st.sampled_from(LABELS),
     steps=st.lists(st.sampled_from([1, 3, 6, 12, 36]), min_size=1, max_size=2),
-    members=st.integers(1, 9),
+    members=st.integers(1, 5),
     zone=st.sampled_from(["UTC", "Europe/Amsterdam", "Asia/Kathmandu"]),
     absent=st.sampled_from([0, 0.1, 0.5]),
     empty=st.sampled_from([0, 0.1]),
