@@ -4,11 +4,9 @@
 the time that a row averages over, 0 for instants. A `sky` from `observe_sky` saves computing the sun again.
 """
 
-import mmap
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from math import prod
 
 import numpy as np
 import pandas as pd
@@ -28,7 +26,6 @@ WEATHER_COLUMNS = (
     *("ghi", "dni", "dhi", "poa_global", "cloud_cover", *SKY_COLUMNS),
     *("temp_air", "temp_module", "wind_speed", "albedo", "rain_rate", "snow_rate"),
 )
-_LARGE_BYTES = 2**22
 _CHUNK_ROWS = 32_768  # bounds the memory for intermediate results, and keeps them in the processor's cache
 
 
@@ -39,50 +36,33 @@ def run_chain(
 
     Daylight without irradiance gives NaN, and darkness 0. Gaps in air temperature and wind take defaults.
     """
-    names, table = _tabulate(system, weather, duration, sky, losses)
-    return pd.DataFrame(table.T, weather.index, names, copy=False)
+    return pd.DataFrame(chain_arrays(system, weather, duration, sky, losses=losses), weather.index, copy=False)
 
 
 def chain_arrays(
-    system: System, weather: pd.DataFrame, duration: pd.Timedelta, sky: Sky | None, wanted: Sequence[str]
-) -> dict[str, Array]:
-    """Some columns of `run_chain`. For a few days its frame takes as long as the chain, and for years much memory."""
-    return dict(zip(*_tabulate(system, weather, duration, sky, False, wanted), strict=True))
-
-
-def _tabulate(
     system: System,
     weather: pd.DataFrame,
     duration: pd.Timedelta,
     sky: Sky | None,
-    losses: bool,
     wanted: Sequence[str] = (),
-) -> tuple[list[str], Array]:
+    *,
+    losses: bool = False,
+) -> dict[str, Array]:
+    """The `wanted` columns of `run_chain`, or all. For a few days its frame takes as long as the chain."""
     models = choose_models(system, weather.columns)
-    names: list[str] = []
+    table: dict[str, Array] = {}
     for rows, inputs, chunk_sky in _prepare_chunks(system, models, weather, duration, sky):
         irradiance = horizontal_irradiance(inputs, models)
         result = run_steps(inputs, models, irradiance)
         columns = result_columns(inputs, models, chunk_sky, irradiance, result)
         if losses:
             columns |= loss_columns(inputs, models, result)
-        if not names:
-            names = list(wanted or columns)
-            table = _zeros(len(names), len(weather))
+        # Single columns fit into memory that the process has freed. One block needs fresh pages, which are slow.
+        table = table or {name: np.zeros(len(weather)) for name in wanted or columns}
         sunlit = _positions(rows, inputs)
-        for target, name in zip(table, names, strict=True):
+        for name, target in table.items():
             target[sunlit if len(columns[name]) == len(sunlit) else rows] = columns[name]
-    return names, table
-
-
-def _zeros(*shape: int) -> Array:
-    """A large table asks Linux for all its pages at once.
-
-    np.zeros would ask for huge pages as they are touched, which in a virtual machine can double the chain's time.
-    """
-    if 8 * prod(shape) < _LARGE_BYTES or not hasattr(mmap, "MAP_POPULATE"):
-        return np.zeros(shape)
-    return np.frombuffer(mmap.mmap(-1, 8 * prod(shape), mmap.MAP_PRIVATE | mmap.MAP_POPULATE)).reshape(shape)
+    return table
 
 
 def clear_power(system: System, weather: pd.DataFrame, duration: pd.Timedelta, sky: Sky | None = None) -> Array:
