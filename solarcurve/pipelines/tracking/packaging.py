@@ -11,6 +11,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import solarcurve
 from solarcurve.data.limits import MAX_MEMBERS
@@ -41,7 +42,7 @@ def save_pyfunc(model_folder: Path, stored: Stored, destination: Path) -> None:
 
 
 def rehearse() -> None:
-    """Do early what only the first model costs, such as MLflow's scan of all installed packages."""
+    """Do early what only the first model costs: the wheel, and MLflow's imports."""
     own_wheel()
     with tempfile.TemporaryDirectory() as scratch:
         _save_model(Path(scratch, "model"))
@@ -51,7 +52,11 @@ def _save_model(destination: Path, **contents: Any) -> None:
     import mlflow.pyfunc
 
     requirements = [_INCLUDE, *(f"{name}=={version}" for name, version in dependency_versions().items())]
-    with warnings.catch_warnings(action="ignore"):  # it asks for an input example, only to check the signature
+    with (
+        warnings.catch_warnings(action="ignore"),  # it asks for an input example, only to check the signature
+        # These are the installed versions. To confirm that, MLflow would visit every file of every package.
+        patch("mlflow.utils.environment.warn_dependency_requirement_mismatches", create=True),
+    ):
         mlflow.pyfunc.save_model(
             str(destination), loader_module="solarcurve", pip_requirements=requirements, **contents
         )
