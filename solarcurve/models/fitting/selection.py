@@ -181,8 +181,8 @@ def _specify_learners(
 
 
 def _slowest_first(names: Mapping[str, object]) -> list[str]:
-    """The tables run from quick to slow, and starting with the slow keeps all cores busy to the end."""
-    return list(names)[::-1]
+    """Starting with the slow keeps all cores busy to the end. But for the forest, the tables run from quick to slow."""
+    return sorted(list(names)[::-1], key=lambda name: name != "forest")
 
 
 def _fit_on_all(candidate: Candidate, training: TrainingSet) -> Component:
