@@ -26,6 +26,14 @@ def behind_ridge(table):
     return table.assign(power_kw=table.power_kw.mask(is_hidden, np.minimum(table.power_kw, 0.004 * diffuse)))
 
 
+def test_glass_that_reflects_less_than_the_chain_says_is_taken_for_a_flatter_tilt():
+    table = history(365)  # of a plant that reflects nothing
+    weather, power_kw = table.drop(columns="power_kw"), table.power_kw.to_numpy()
+    for chain, tilt in (({"reflection": "none"}, 35), ({}, 25)):
+        fitted = calibrate(System.parse({"site": SITE, "chain": chain}, "test"), weather, power_kw, INSTANTS).fitted
+        assert fitted["surface_tilt"] == pytest.approx(tilt, abs=2)
+
+
 def test_a_ridge_seen_in_february_shades_november_too():
     found = fit(behind_ridge(history(45, "15min", "2024-02-01")))
     assert found.system.site.horizon_elevation(np.array([100, 120, 225, 240])) == pytest.approx([0, 0, 20, 20], abs=3)
