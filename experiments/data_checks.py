@@ -96,6 +96,19 @@ def _longitude(plant: PublicPlant, power: pd.Series) -> float:
     return _has(assess(plant.dataset, plant.system.replace(site=site)), "longitude_sign")
 
 
+def _looked_up(days_later: int) -> Callable[[PublicPlant, pd.Series], float]:
+    """The GHI, as if from a service. That of other days stands in for that of another place."""
+
+    def found(plant: PublicPlant, power: pd.Series) -> float:
+        if "ghi" not in plant.dataset.table or "poa_global" in plant.dataset.table:
+            return np.nan
+        table = plant.dataset.table.assign(power_kw=power.shift(days_later, freq="D"))
+        dataset = replace(plant.dataset, table=table, lookups={"ghi": "service"})
+        return _has(assess(dataset, plant.system), "unrelated_weather")
+
+    return found
+
+
 def _azimuth(plant: PublicPlant, power: pd.Series) -> float:
     if (azimuth := plant.system.plant.surface_azimuth) is None:
         return np.nan
@@ -146,6 +159,8 @@ def _clip(plant: PublicPlant, power: pd.Series) -> float:
 FAULTS = {
     "hour late": _shift,
     "longitude": _longitude,
+    "elsewhere": _looked_up(11),
+    "not elsewhere": _looked_up(0),
     "azimuth": _azimuth,
     "step 0.5": _step(0.5),
     "step 0.75": _step(0.75),

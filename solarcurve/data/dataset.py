@@ -1,12 +1,13 @@
 """The aligned table that everything after the readers works on."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from solarcurve.data.rows import Lookup
 from solarcurve.data.source import Source
 from solarcurve.data.timeline.timing import Timing
 from solarcurve.data.units import OF_THE_PLANT, table_name
@@ -32,6 +33,7 @@ class Dataset:
     weather_sources: tuple[Source, ...] = ()  # with what their files settled, such as the order of day and month
     power_source: Source | None = None  # the latest, if the logger changed
     power_timing: Timing | None = None  # of that source before joining
+    lookups: Mapping[str, Lookup] = field(default_factory=dict)  # by column
 
     @property
     def marks_curtailment(self) -> bool:

@@ -1,11 +1,14 @@
 """What a reader makes of a file or a frame: its rows, and what it knows of them."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from solarcurve.data.source import Column, Source
 from solarcurve.data.timeline.timing import Label
+
+Lookup = Literal["grid", "service"]  # where weather was looked up by the site's position
 
 
 @dataclass(frozen=True)
@@ -36,3 +39,4 @@ class Rows:
     notes: list[str]
     files: list[tuple[str, str]]
     step: str | None = None  # as this file states it, which says nothing of the next file
+    lookup: Lookup | None = None

@@ -44,6 +44,7 @@ _HEADINGS = {
     "power_sign": "The power has the wrong sign",
     "tilted_sensor": "The irradiance sensor is tilted",
     "unit_scale": "The unit of {column} is wrong",
+    "unrelated_weather": "The weather seems to be that of another place",
     "zero_export": "The output is held back",
 }
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pvlib
 import pytest
 
 import solarcurve
@@ -48,6 +49,24 @@ def chain(service, cli):
     assert done.status == 0, done.err
     service.requests.clear()
     return "first/model"
+
+
+@pytest.mark.parametrize(("coordinate", "fix"), [("latitude", "check latitude"), ("longitude", "set longitude = 5 ")])
+def test_a_wrong_sign_is_found_although_the_service_follows_that_sun(service, coordinate, fix):
+    mirrored = SITE | {coordinate: -SITE[coordinate]}
+    stamps = quarters().index
+    sky = pvlib.location.Location(**mirrored).get_clearsky(stamps + pd.Timedelta("7.5min")).set_axis(stamps)
+    service.weather = as_served(sky[["ghi"]].resample("1h").mean())
+    service.set_time("2024-05-15 12:00Z")
+    found = solarcurve.check(ROOF | {"site": mirrored}, data=quarters()[["power_kw"]], label="start").findings
+    assert fix in found[0].mend
+
+
+def test_a_fault_of_the_service_is_not_put_down_to_the_users_data(service):
+    service.weather = as_served(hours().shift(freq="2h"))
+    (finding,) = solarcurve.check(ROOF, data=power(), label="start").findings
+    assert (finding.kind, finding.values["column"]) == ("clock_shift", "ghi")
+    assert finding.mend.startswith("It comes from the weather service.")
 
 
 def test_training_on_the_service_is_training_on_that_weather(service, cli, monkeypatch):

@@ -10,7 +10,7 @@ from solarcurve.data.plausibility import without_impossible
 from solarcurve.data.preparation.grid import Gridded, grid_times, put_on_grid
 from solarcurve.data.preparation.join import join_sources, leading
 from solarcurve.data.preparation.series import Series, make_series, refuse_stray_years
-from solarcurve.data.rows import Rows
+from solarcurve.data.rows import Lookup, Rows
 from solarcurve.data.source import JoinSettings, Source
 from solarcurve.data.timeline.spacing import micros, ticks
 from solarcurve.errors import InputError
@@ -29,6 +29,7 @@ def prepare_history(readings: Iterable[Rows], system: System, join: JoinSettings
     files: list[tuple[str, str]] = []
     sources: list[Source] = []
     weather_sources: list[Source] = []
+    lookups: dict[str, Lookup] = {}
     power_source = power_timing = latest = None
     for rows in readings:
         refuse_stray_years(rows)
@@ -39,6 +40,8 @@ def prepare_history(readings: Iterable[Rows], system: System, join: JoinSettings
         notes += rows.notes
         files += rows.files
         sources.append(rows.source)
+        if rows.lookup:
+            lookups |= dict.fromkeys(rows.channels, rows.lookup)
         if rows.source.has_weather and set(rows.channels) != {"power_kw"}:
             weather_sources.append(rows.source)
     pa.default_memory_pool().release_unused()  # Arrow would keep what it took to parse the files, twice their size
@@ -57,6 +60,7 @@ def prepare_history(readings: Iterable[Rows], system: System, join: JoinSettings
         weather_sources=tuple(weather_sources),
         power_timing=power_timing,
         power_source=power_source,
+        lookups=lookups,
     )
 
 

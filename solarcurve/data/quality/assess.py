@@ -15,12 +15,15 @@ from solarcurve.data.quality.findings.facing import azimuth_convention, tilted_s
 from solarcurve.data.quality.findings.finding import Finding
 from solarcurve.data.quality.findings.not_pv import not_pv_power
 from solarcurve.data.quality.findings.scale import dead_sensors, energy_per_row, irradiance_scale, power_scale
+from solarcurve.data.quality.findings.unrelated_weather import unrelated_weather
 from solarcurve.data.quality.observations import Observations
 from solarcurve.data.quality.row_flags import flag
 from solarcurve.data.source import Source
 from solarcurve.physics.system import System
 
 _DIAGNOSIS_STEP = pd.Timedelta(minutes=15)  # finer rows add nothing to a statement about weeks
+_FIX_POSITION = "If that is not the cause, check latitude and longitude in [site], and their signs."
+_FIX_SERVICE = "It comes from the weather service. Check the position in [site], or try other models under [weather]."
 
 
 @dataclass(frozen=True)
@@ -67,9 +70,13 @@ def assess(dataset: Dataset, system: System, reference: np.ndarray | None = None
     quality = Quality(flags.iloc[rows])
     if not_pv is None:
         return Quality(flags, _diagnose(sample, quality, dataset.sources), _note_resolution(seen))
+    # Under the wrong sun, true PV output also seems to idle by day or to run in the dark.
+    if not_pv.kind != "counter" and (not sample.sensor or sample.sensor in dataset.lookups):
+        not_pv = replace(not_pv, mend=f"{not_pv.mend} {_FIX_POSITION}")
     # Such a series says nothing of the clock, the orientation or the capacity, so the weather is judged alone.
     weather = replace(sample, dataset=replace(sample.dataset, table=sample.dataset.weather))
-    return Quality(flags, (not_pv, *_diagnose(weather, quality, dataset.sources)))
+    rival = unrelated_weather(sample) if not_pv.kind == "zero_export" else []  # either makes bright days seem poor
+    return Quality(flags, (*rival, not_pv, *_diagnose(weather, quality, dataset.sources)))
 
 
 def _sample(seen: Observations) -> tuple[np.ndarray, Observations | None]:
@@ -106,8 +113,9 @@ def _diagnose(seen: Observations, quality: Quality, sources: Sequence[Source]) -
     if not mistimed - {"power"} and not (mistimed and len(sources) == 1):
         findings += tilted_sensor(seen, ~quality.flags["stale"].to_numpy())
     if not mistimed:
-        findings += azimuth_convention(seen, free)
+        findings += [*unrelated_weather(seen), *azimuth_convention(seen, free)]
     # Hours out, the power barely overlaps the light, and their ratio follows the length of the day.
     if all(abs(finding.values.get("minutes", math.inf)) <= 90 for finding in clock):
         findings += capacity_steps(seen, quality.usable)
-    return tuple(findings)
+    served = {name for name, lookup in seen.dataset.lookups.items() if lookup == "service"}
+    return tuple(replace(it, mend=_FIX_SERVICE) if it.values.get("column") in served else it for it in findings)

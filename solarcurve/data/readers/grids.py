@@ -226,4 +226,5 @@ def _as_rows(
         notes=notes,
         files=contents.files,
         step=spell_duration(timedelta(step)) if step else None,
+        lookup="grid",
     )

@@ -100,7 +100,7 @@ def past_rows(service: WeatherService, site: Site, start: pd.Timestamp, end: pd.
     used = [file for query in answers for file in files[query]]
     servers = sorted({server for file in used for server in file.rows["server"].reindex(hours).dropna()})
     origin = f"{ORIGIN}'s {PRODUCTS[product].title} from {', '.join(servers)}"
-    return replace(rows, notes=[*notes, *rows.notes], files=[(origin, rows.files[0][1])])
+    return replace(rows, notes=[*notes, *rows.notes], files=[(origin, rows.files[0][1])], lookup="service")
 
 
 def list_queries(service: WeatherService, product: str, site: Site) -> dict[Query, list[Place]]:

@@ -182,7 +182,7 @@ def _specify_learners(
 
 def _slowest_first(names: Mapping[str, object]) -> list[str]:
     """Starting with the slow keeps all cores busy to the end. But for the forest, the tables run from quick to slow."""
-    return sorted(list(names)[::-1], key=lambda name: name != "forest")
+    return sorted(names, key=lambda name: name == "forest")[::-1]
 
 
 def _fit_on_all(candidate: Candidate, training: TrainingSet) -> Component:

@@ -11,6 +11,7 @@ from solarcurve.charts.marks import BLUE, GREY, INK, ORANGE, Band, Dots, Line, M
 from solarcurve.data.quality.expectation import daily_ratio, fit_shape
 from solarcurve.data.quality.findings.finding import Finding
 from solarcurve.data.quality.findings.lags import DailyTiming, time_against_sun
+from solarcurve.data.quality.findings.unrelated_weather import daily_levels
 from solarcurve.data.quality.observations import Observations
 from solarcurve.data.quality.planes import Light, direction
 from solarcurve.data.quality.row_groups import quantile
@@ -44,6 +45,7 @@ class Evidence:
             "tilted_sensor": self._sensor_plane,
             "azimuth_convention": self._array_plane,
             "dead_sensor": self._daily_range,
+            "unrelated_weather": self._bright_days,
         }
         return by_kind.get(finding.kind, self._some_days)(finding)
 
@@ -111,6 +113,12 @@ class Evidence:
             Dots(self.dates, timing.hours_lit, label=_spell(name)),
         ]
         return [Chart("The length of the day", marks, y=Axis("hours", 0, 24, 6))]
+
+    def _bright_days(self, finding: Finding) -> list[Chart]:
+        levels = 100 * daily_levels(self.seen)
+        x, y = (Axis(f"{name}, % of what is usual for the season", low=0) for name in ("irradiation", "energy"))
+        caption = "Each dot is a day. With the plant's own weather, they rise along a line."
+        return [Chart("Daily energy against the weather", [Dots(levels["ghi"], levels["power_kw"])], x, y, caption)]
 
     def _sensor_plane(self, finding: Finding) -> list[Chart]:
         tilt, azimuth = finding.values["surface_tilt"], finding.values["surface_azimuth"]

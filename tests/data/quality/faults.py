@@ -11,9 +11,9 @@ from solarcurve.reports.check_report import CheckReport
 from tests.synthetic import PLANT, SITE, history
 
 
-def examine(table, label="instant", site=SITE, plant=PLANT, timezone="UTC", **options):
+def examine(table, label="instant", site=SITE, plant=PLANT, timezone="UTC", lookups=(), **options):
     timing = Timing(label, table.index[1] - table.index[0] if len(table) > 1 else pd.Timedelta("1h"))
-    dataset = Dataset(table.set_axis(timing.starts(table.index)), timing, timing, timezone)
+    dataset = Dataset(table.set_axis(timing.starts(table.index)), timing, timing, timezone, lookups=dict(lookups))
     system = System(site=Site(**site), plant=Plant(**plant))
     quality = assess(dataset, system, **options)
     # A chart reads its finding's values, so every fault that a test makes is drawn too.

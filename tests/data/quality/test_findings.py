@@ -123,6 +123,22 @@ def test_a_latitude_of_the_wrong_sign_is_found(columns):
     assert only(examine(history()[columns], site={**SITE, "latitude": -52}), "latitude_sign").values == {"latitude": 52}
 
 
+def test_weather_that_was_looked_up_for_another_place_is_found():
+    own, looked_up = history(70), {"ghi": "grid"}
+    elsewhere = own.assign(ghi=history(70, seed=1).ghi)
+    finding = examine(elsewhere, lookups=looked_up).findings[0]
+    assert (finding.kind, finding.values["days"]) == ("unrelated_weather", 70)
+    assert kinds(examine(own, lookups=looked_up)) == []
+    assert "unrelated_weather" not in kinds(examine(elsewhere))  # no position can be blamed for the user's own file
+    assert "unrelated_weather" not in kinds(examine(elsewhere[: 50 * 24], lookups=looked_up))
+
+
+def test_a_steady_sky_is_not_taken_for_another_places():
+    desert = cloudless(52, 5, 35)
+    jitter = np.random.default_rng(0).normal(1, 0.02, (60, 2)).repeat(24, axis=0)
+    assert kinds(examine(desert * jitter, lookups={"ghi": "service"})) == []
+
+
 def test_azimuth_zero_is_warned_of_with_south_facing_data_and_accepted_in_sydney():
     north = {**PLANT, "surface_azimuth": 0}
     assert "surface_azimuth = 180 " in only(examine(history(), plant=north), "azimuth_convention").mend

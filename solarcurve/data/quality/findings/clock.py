@@ -51,7 +51,9 @@ def clock_findings(seen: Observations, plausible: np.ndarray, sources: Sequence[
     if seen.step_hours > 1:  # the edges of a day are lost in rows this long
         return []
     timed = list(_timed_series(seen, sources))
-    if site_fault := _latitude_sign(seen, timed) or _longitude_sign(seen, timed):
+    # Weather that was looked up at the declared position follows that position's sun, be it right or wrong.
+    measured = [series for series in timed if series.name not in seen.dataset.lookups]
+    if site_fault := _latitude_sign(seen, measured) or _longitude_sign(seen, measured):
         return [site_fault]
     found: dict[str, Finding] = {}
     for series in timed:
