@@ -60,26 +60,34 @@ nav:
       - retraining.md
       - Train a fleet: fleets.md
       - report.md
+      - evaluation.md
+      - Simulate a plant: simulate.md
       - yield-estimates.md
       - regressions.md
   - How it works:
       - method.md
       - calibration.md
+      - predictors.md
+      - snow-and-seasons.md
       - uncertainty.md
+      - Pooling: pooling.md
       - results.md
       - The papers: papers.md
   - Input:
       - plant-file.md
+      - site-and-plant.md
+      - physical-models.md
       - your-data.md
+      - known-formats.md
       - gridded-weather.md
       - forecasting.md
       - data-checks.md
-      - physical-models.md
-  - Output:
+  - Running it:
       - commands.md
       - predicting.md
-      - evaluation.md
+      - scores.md
       - mlflow.md
+      - large-fleets.md
       - python-api.md
       - api.md
       - The saved format: saved-format.md

@@ -165,16 +165,18 @@ FROM_SCRATCH = {
     "fleets.md": [write_fleet],
     "house-roof.md": [write_exports],
     "install.md": [],
+    "large-fleets.md": [],
     "retraining.md": [register_a_poor_champion],
     "tutorial.md": [copy_the_demo],
     "tutorial-python.md": [],
-    "your-data.md": [write_exports, write_typical_year],
+    "your-data.md": [write_exports],
 }
 # All others start from `Originals.trained`, and these get more.
 FURTHER = {
     "day-ahead.md": [write_forecast_archive],
     "evaluation.md": [write_vendor_forecast],
     "gridded-weather.md": [write_grids],
+    "known-formats.md": [write_typical_year],
     "plant-file.md": [write_meter_and_station],
     "regressions.md": [write_module_tests],
 }

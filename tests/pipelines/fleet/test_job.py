@@ -72,14 +72,16 @@ def test_when_a_worker_is_killed_mid_plant_every_good_plant_is_still_registered_
         return victim
 
     with ExitStack() as stack:
-        stack.enter_context(running(*documented("fleets.md", "dask scheduler"), *private, "--port", port, port=port))
-        command = documented("fleets.md", "dask worker", here | {"auto": 1})
+        stack.enter_context(
+            running(*documented("large-fleets.md", "dask scheduler"), *private, "--port", port, port=port)
+        )
+        command = documented("large-fleets.md", "dask worker", here | {"auto": 1})
         workers = [stack.enter_context(running(*command, *private, "--no-nanny")) for _ in range(2)]
         watcher = stack.enter_context(Client(address, set_as_default=False))
         watcher.wait_for_workers(2, timeout=180)
         killer = stack.enter_context(ThreadPoolExecutor()).submit(kill_a_busy_worker, watcher)
         folders = {"plants/": "fleet", "/shared/results": "out"}
-        _, *command = documented("fleets.md", "solarcurve fleet plants/ --out /shared", here | folders)
+        _, *command = documented("large-fleets.md", "solarcurve fleet plants/ --out /shared", here | folders)
         finished = cli(*command, "--json")
         assert [process.pid for process in workers if process.poll() is not None] == [killer.result()]
 
