@@ -1,6 +1,6 @@
 """Commands that install something, start a server or talk to one. A page's own test only checks their arguments.
 
-The tests that have such servers run them, through `examples.documented`.
+The tests that have such servers run them, through `examples.documented`, and test_install.py installs.
 """
 
 import importlib.util
