@@ -2,7 +2,7 @@ import gc
 import logging
 import os
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pytest
@@ -73,6 +73,15 @@ def cli(capsys):
         return Finished(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def brief_networks(monkeypatch):
+    """For tests that every learner must take part in, but that do not ask how well it learns."""
+    from solarcurve.models.trainers import mlp
+
+    train = mlp._train
+    monkeypatch.setattr(mlp, "_train", lambda settings, *rows: train(replace(settings, max_steps=50), *rows))
 
 
 @pytest.fixture

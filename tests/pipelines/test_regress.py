@@ -8,6 +8,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import cross_val_predict
 
 import solarcurve
+from tests.pipelines.services import new_store
 
 COLUMNS = ("--power", "P", "--irradiance", "G", "--temp-module", "Tm", "--temp-air", "Ta")
 
@@ -129,6 +130,7 @@ def test_a_saved_fit_predicts_kilowatts_from_python_and_from_a_file(table, cli, 
 def test_a_named_fit_is_registered_and_loads_through_mlflow(table, cli):
     import mlflow
 
+    new_store()
     done = cli(
         "regress", "modules.csv", *COLUMNS, "--by", "module", "--group", "mono", "--name", "m", "--power-unit", "W"
     )

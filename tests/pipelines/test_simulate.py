@@ -7,6 +7,7 @@ import pytest
 
 import solarcurve
 from solarcurve.physics.stages.catalog import STAGES
+from tests.pipelines.services import new_store
 from tests.synthetic import PLANT, history, write_plant
 
 TWO_ARRAYS = """
@@ -92,6 +93,7 @@ def test_energy_follows_a_step_that_changes_and_counts_a_repeated_row_once(cli, 
 
 
 def test_a_saved_and_registered_curve_predicts_what_was_simulated(cli, tmp_path, weather):
+    new_store()
     plant = write_plant(tmp_path, weather, plant={"bifaciality": 0.7}, label="end", more=TWO_ARRAYS)
     done = cli("simulate", plant, "--out", "power.csv", "--save", "day-one", "--register", "--json")
     assert json.loads(done.out)["registered"]["version"] == 1

@@ -31,7 +31,7 @@ def energy_ratio(result, truth):
     return result.curve.predict(truth)["power_kw"].sum() / truth["power_kw"].sum()
 
 
-def test_held_out_targets_change_no_fitted_value_and_no_choice(train):
+def test_held_out_targets_change_no_fitted_value_and_no_choice(train, brief_networks):
     table = history()
     spoiled = table.copy()
     held_out = spoiled.index >= "2024-05-19"
@@ -47,7 +47,7 @@ def test_held_out_targets_change_no_fitted_value_and_no_choice(train):
     )
 
 
-def test_the_seed_settles_the_result_whatever_the_threads(train):
+def test_the_seed_settles_the_result_whatever_the_threads(train, brief_networks):
     table = history(days=20)
     runs = [train(table, models=None, pick="blend", **it) for it in ({"threads": 1}, {"threads": 3}, {"seed": 1})]
     one, three, reseeded = (run.curve.predict(table) for run in runs)

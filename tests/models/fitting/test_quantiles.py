@@ -160,7 +160,7 @@ def test_the_default_uses_ensemble_weather_and_warns_when_it_is_withheld(caplog)
     assert "no ensemble members" in caplog.text
 
 
-def test_a_saved_curve_gives_the_same_quantiles_in_a_process_without_torch(tmp_path):
+def test_a_saved_curve_gives_the_same_quantiles_in_a_process_without_torch(tmp_path, brief_networks):
     pytest.importorskip("torch")
     curve = fit_on(PAST.iloc[-20 * 24 :], "mlp", models=("physics",)).curve
     curve.save(tmp_path / "model")
