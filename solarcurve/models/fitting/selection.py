@@ -181,7 +181,7 @@ def _specify_learners(
 
 
 def _slowest_first(names: Mapping[str, object]) -> list[str]:
-    """Starting with the slow keeps all cores busy to the end. But for the forest, the tables run from quick to slow."""
+    """This keeps all cores busy to the end. The forest is the slowest, and the others are listed from quick to slow."""
     return sorted(names, key=lambda name: name == "forest")[::-1]
 
 

@@ -5,10 +5,9 @@ import pandas as pd
 
 from solarcurve.data.quality.findings.finding import Finding
 from solarcurve.data.quality.observations import Observations
-from solarcurve.data.quality.row_groups import quantile
 
-# Over so many days, the public plants' forecasts reach 0.34 or more. Only Bangkok's fall below this at times.
-_FEWEST_DAYS, _LEAST_CORRELATION = 60, 0.2
+_FEWEST_DAYS = 60
+_LEAST_CORRELATION = 0.2  # over so many days, the public plants' weather reaches 0.34, except in Bangkok
 _CLOUDY_CHANGE = 0.1  # under a steady sky, the changes are noise
 
 
@@ -17,10 +16,7 @@ def unrelated_weather(seen: Observations) -> list[Finding]:
         return []
     levels = daily_levels(seen)
     changes = levels.diff().dropna()  # which leaves out the seasons
-    if (
-        len(levels) < _FEWEST_DAYS
-        or max(quantile(changes[name].abs().to_numpy(), 0.8) for name in levels) < _CLOUDY_CHANGE
-    ):
+    if len(levels) < _FEWEST_DAYS or changes.abs().quantile(0.8).max() < _CLOUDY_CHANGE:
         return []
     correlation = float(changes.corr("spearman").iloc[0, 1])
     if not correlation < _LEAST_CORRELATION:
