@@ -1,6 +1,8 @@
 """The manual's examples run, its output is what they print, and its links lead somewhere."""
 
+import ast
 import datetime
+import doctest
 import importlib.util
 import json
 import re
@@ -77,7 +79,21 @@ def after_the_python_page(names):
     assert names["pipeline"].score(log.drop(columns="power_kw"), log["power_kw"]) > 0.99
 
 
+def after_the_reference(names):
+    """The site fills this page from the docstrings. Each one's example runs by itself, with the page's names."""
+    sources = {path: path.read_text(encoding="utf-8") for path in sorted((ROOT / "solarcurve").rglob("*.py"))}
+    ran = 0
+    for path, source in sources.items():
+        for node in ast.walk(ast.parse(source if ">>>" in source else "")):
+            if isinstance(node, ast.FunctionDef | ast.ClassDef):
+                examples = doctest.DocTestParser().get_examples(ast.get_docstring(node) or "")
+                exec(compile("".join(it.source for it in examples), f"{path}:{node.name}", "exec"), dict(names))
+                ran += len(examples)
+    assert ran == sum(source.count(">>>") for source in sources.values()) > 0
+
+
 OUTCOMES = {
+    "api.md": after_the_reference,
     "README.md": after_the_readme,
     "tutorial.md": after_the_tutorial,
     "house-roof.md": after_the_house_roof,

@@ -84,7 +84,7 @@ def backtest(
 
     Examples
     --------
-    >>> print(solarcurve.backtest(plant, data=frame, label="start", periods=12))
+    >>> print(solarcurve.backtest(plant, data=frame, label="start", periods=2))
     """
     plant_file = read_plant_file(plant)
     folder = check_folder(out, plant_file)

@@ -62,6 +62,7 @@ class CheckResult:
 
         Examples
         --------
+        >>> result = solarcurve.check(plant, data=frame, label="start")
         >>> for finding in result.findings:
         ...     result.plot(finding)
         """

@@ -86,7 +86,7 @@ def evaluate(
 
     Examples
     --------
-    >>> solarcurve.evaluate("models:/roof@champion", plant, data=frame, first_day="2025-01-01").leaderboard
+    >>> solarcurve.evaluate("models:/roof@champion", plant, data=frame, label="start", first_day="2024-04-14")
     """
     models = [models] if isinstance(models, str) or not isinstance(models, Sequence) else models
     columns = [columns] if isinstance(columns, str) else columns

@@ -155,6 +155,13 @@ def register_a_poor_champion():
         plant.write('[train]\ntest_from = "2024-04-12"\n')
 
 
+def train_on_the_service():
+    write_tidy_files()
+    write_plant_file('[weather]\nservice = "open-meteo"')
+    with quick_training():
+        solarcurve.train("plant.toml", "run")
+
+
 def copy_the_demo():
     shutil.copytree(DEMO, "solarcurve/demo")
 
@@ -162,6 +169,7 @@ def copy_the_demo():
 # These pages start from nothing but what is listed.
 FROM_SCRATCH = {
     "README.md": [write_exports],
+    "api.md": [train_on_the_service],
     "fleets.md": [write_fleet],
     "house-roof.md": [write_exports],
     "install.md": [],
