@@ -10,7 +10,7 @@ import pvlib
 
 from experiments.common import argument_parser, publish
 from experiments.plants import PLANTS
-from solarcurve.data.quality.assess import flag_rows
+from solarcurve.data.checks.history import flag_rows
 from solarcurve.physics.calibration.plant_fit import calibrate
 from solarcurve.physics.system import Plant
 

@@ -11,8 +11,8 @@ from experiments.common import argument_parser, publish
 from experiments.meters import KINDS
 from experiments.plants import ALL_PLANTS, PLANTS, PublicPlant
 from experiments.prediction_checks import SOUND_PIECES, check_predictions
+from solarcurve.data.checks.history import Quality, assess
 from solarcurve.data.inputs import history_from_files
-from solarcurve.data.quality.assess import Quality, assess
 from solarcurve.pipelines.plant_file import read_plant_file
 
 # Documented by the publishers of the data, or plain in it. The other plants should have no finding.

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 
 from experiments.common import argument_parser, publish
 from solarcurve import regress
-from solarcurve.models.meflah import METHODS
+from solarcurve.models.regressions import METHODS
 
 # Tables 4 to 6 of the paper, for each method in turn: intercept [W], per W/m², per °C, R², RMSE [W].
 PAPER = {

@@ -9,9 +9,9 @@ import pvlib
 from scipy.signal import lfilter
 
 from experiments.common import argument_parser, publish
+from solarcurve.data.checks.history import assess
 from solarcurve.data.dataset import Dataset
-from solarcurve.data.quality.assess import assess
-from solarcurve.data.timeline.timing import Timing
+from solarcurve.data.time.steps import Timing
 from solarcurve.physics.system import Plant, Site, System
 
 KINDS = ("counter", "consumption", "net_export", "battery", "zero_export", "energy_per_row")

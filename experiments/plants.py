@@ -12,7 +12,7 @@ import pandas as pd
 
 from solarcurve.data.dataset import Dataset
 from solarcurve.data.inputs import history_from_files
-from solarcurve.data.timeline.timing import Label, Timing
+from solarcurve.data.time.steps import Label, Timing
 from solarcurve.physics.system import Chain, Plant, Site, System
 from solarcurve.pipelines.plant_file import read_plant_file
 

@@ -78,7 +78,7 @@ def cli(capsys):
 @pytest.fixture
 def brief_networks(monkeypatch):
     """For tests that every learner must take part in, but that do not ask how well it learns."""
-    from solarcurve.models.trainers import mlp
+    from solarcurve.models.learners import mlp
 
     train = mlp._train
     monkeypatch.setattr(mlp, "_train", lambda settings, *rows: train(replace(settings, max_steps=50), *rows))
@@ -87,14 +87,14 @@ def brief_networks(monkeypatch):
 @pytest.fixture
 def open_meteo(monkeypatch):
     """A stand-in for the weather service. Waiting takes no time, and is listed in its `waits`."""
-    from solarcurve.data.services import open_meteo, retries
+    from solarcurve.data.services import open_meteo
     from tests.stand_ins import OpenMeteo, serving
 
     stand_in = OpenMeteo()
-    monkeypatch.setattr(retries, "sleep", stand_in.wait)
-    monkeypatch.setattr(retries, "monotonic", lambda: sum(stand_in.waits))
+    monkeypatch.setattr(open_meteo, "sleep", stand_in.wait)
+    monkeypatch.setattr(open_meteo, "monotonic", lambda: sum(stand_in.waits))
     monkeypatch.setattr(open_meteo, "now", lambda: stand_in.now)
-    monkeypatch.setattr(open_meteo, "_PACE", retries.Pace(open_meteo.CALLS_A_MINUTE))
+    monkeypatch.setattr(open_meteo, "_PACE", open_meteo.Pace(open_meteo.CALLS_A_MINUTE))
     with serving(stand_in.answer) as url:
         monkeypatch.setenv("SOLARCURVE_OPEN_METEO_URL", url)
         yield stand_in

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from solarcurve import folders
-from solarcurve.folders import replacing_folder
+from solarcurve import output as folders
+from solarcurve.output import replacing_folder
 
 
 def write(folder, text):

@@ -9,11 +9,10 @@ from experiments.accuracy.protocol import geometric_mean, rmse_percent
 from experiments.common import argument_parser, publish
 from experiments.plants import PLANTS, PublicPlant
 from solarcurve.features.predictors import GROUPS
-from solarcurve.models.fitting.candidates import Candidate
-from solarcurve.models.fitting.choices import rank_predictors
-from solarcurve.models.fitting.parallel import run_each
+from solarcurve.models.fitting.candidates import Candidate, run_each
+from solarcurve.models.fitting.options import rank_predictors
 from solarcurve.models.fitting.procedure import fit_curve
-from solarcurve.models.point_learner import TRAINERS
+from solarcurve.models.learners.point import TRAINERS
 from solarcurve.models.train_settings import TrainSettings
 
 DEFAULT_PLANTS = ["pvod00-nwp", "pvod01-nwp", "pvod01-sensor", "serf-satellite", "golden-ghi", "gefcom1-nwp"]

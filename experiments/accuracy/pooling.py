@@ -14,8 +14,8 @@ from experiments.accuracy.protocol import rmse_percent, scored_rows
 from experiments.common import argument_parser, publish
 from experiments.plants import ALL_PLANTS, PublicPlant, last_days
 from solarcurve.output import write_csv
-from solarcurve.pipelines.fleet.coordinator import train_fleet
-from solarcurve.pipelines.fleet.fleet_prediction import predict_fleet
+from solarcurve.pipelines.fleet.predict import predict_fleet
+from solarcurve.pipelines.fleet.train import train_fleet
 
 ROOFS = [f"nl{number}-nwp" for number in (0, 1, 5, 4, 6, 7, 8)]
 NEW, NEW_DAYS = ROOFS[:3], 21

@@ -9,7 +9,7 @@ from solarcurve.models.fitting.procedure import FittedCurve, fit_curve, refit_cu
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.physics.sun import DAYTIME_ZENITH, locate_sun
 from solarcurve.physics.system import System
-from solarcurve.pipelines.plant_data import split_days
+from solarcurve.pipelines.plant_file import split_days
 
 
 def train_by_default(dataset: Dataset, system: System, settings: TrainSettings | None = None) -> FittedCurve:

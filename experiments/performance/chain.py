@@ -19,8 +19,8 @@ import pandas as pd
 import pvlib
 
 import solarcurve
-from solarcurve.physics.chain_choices import open_choices
-from solarcurve.physics.chain_search import search_chains
+from solarcurve.physics.search import search_chains
+from solarcurve.physics.system import open_choices
 from solarcurve.pipelines.plant_file import read_plant_file
 
 PLANT = """name = "benchmark"

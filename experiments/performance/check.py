@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from experiments.performance.made_up import write_plant
-from solarcurve.pipelines.checking import check
+from solarcurve.pipelines.check import check
 
 
 def _seconds(job: Callable[[], object], repeats: int) -> float:

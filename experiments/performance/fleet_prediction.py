@@ -15,8 +15,8 @@ import pandas as pd
 import solarcurve
 from experiments.performance.made_up import write_plant
 from experiments.performance.training import SOLARCURVE, run_timed
-from solarcurve.physics.site import Site
-from solarcurve.pipelines.fleet_folder import write_correlations
+from solarcurve.physics.plant import Site
+from solarcurve.pipelines.predict import write_correlations
 
 _HOME_MADE = sys.executable, "-P", str(Path(__file__).with_name("home_made_fleet.py"))
 _PREDICT = SOLARCURVE, "predict", ".", "weather.csv", "--by", "plant", "--out", "predicted.csv"

@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from solarcurve.data.timeline.timing import Timing
-from solarcurve.models.scoring.comparison import Comparison
-from solarcurve.models.scoring.scores import score_comparison
-from solarcurve.reports.plant_report import PlantReport, render_report
+from solarcurve.data.time.steps import Timing
+from solarcurve.models.scoring.scores import Comparison, score_comparison
+from solarcurve.reports.pages import PlantReport, render_report
 
 
 def made_up(years: int, minutes: int) -> Comparison:

@@ -10,8 +10,8 @@ import pandas as pd
 import pvlib
 
 from experiments.yields.typical_years import typical_years
-from solarcurve.pipelines.yields.daily_yield import daily_yield
-from solarcurve.pipelines.yields.monthly_yield import monthly_yield
+from solarcurve.pipelines.yields.daily import daily_yield
+from solarcurve.pipelines.yields.monthly import monthly_yield
 
 _PLANT = """name = "speed"
 site = {{ latitude = {site.latitude}, longitude = {site.longitude}, altitude = {site.altitude} }}

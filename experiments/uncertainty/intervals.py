@@ -9,7 +9,7 @@ from experiments.accuracy.protocol import scored_rows, train_by_default
 from experiments.common import argument_parser, publish
 from experiments.plants import PLANTS, PublicPlant, last_days
 from solarcurve.models.curve import PowerCurve
-from solarcurve.models.quantiles.knots import KNOT_COLUMNS
+from solarcurve.models.quantiles.calibration import KNOT_COLUMNS
 from solarcurve.models.scoring.metrics import coverage, pinball_by_row
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.physics.sun import solar_days

@@ -15,13 +15,12 @@ from scipy.signal import lfilter
 from experiments.accuracy.protocol import scored_rows
 from experiments.common import argument_parser, publish
 from experiments.plants import PLANTS, PublicPlant
-from solarcurve.features.ensembles import ENSEMBLES
+from solarcurve.features.forecasts import ENSEMBLES
 from solarcurve.features.training_set import build_training_set, check_data
 from solarcurve.models.fitting.procedure import fit_curve
-from solarcurve.models.fitting.quantile_selection import CalibrationSet
-from solarcurve.models.quantiles.knots import KNOTS, at_levels
-from solarcurve.models.quantiles.methods import METHODS
-from solarcurve.models.quantiles.quantile_model import run_method
+from solarcurve.models.fitting.quantiles import CalibrationSet
+from solarcurve.models.quantiles.calibration import KNOTS, at_levels
+from solarcurve.models.quantiles.model import METHODS, run_method
 from solarcurve.models.scoring.metrics import coverage, crps
 from solarcurve.models.train_settings import TrainSettings
 

@@ -12,11 +12,9 @@ import pandas as pd
 from experiments.common import argument_parser, publish
 from experiments.plants import PublicPlant, gefcom
 from solarcurve.models.scoring.metrics import coverage, pinball, score
-from solarcurve.physics.chain_inputs import DEFAULT_TEMP_AIR
+from solarcurve.physics.stages.base import DEFAULT_TEMP_AIR
 from solarcurve.physics.sun import solar_days
-from solarcurve.physics.yields.cloud_laws import CLOUD_FITS
-from solarcurve.physics.yields.cloudy_day import CloudyDay, clear_day
-from solarcurve.physics.yields.daily_values import daily_cloud_cover
+from solarcurve.physics.yields.daily import CLOUD_FITS, CloudyDay, clear_day, daily_cloud_cover
 
 LEVELS = np.array([0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95])
 _BANDS = {"50% band": (2, 4), "80% band": (1, 5), "90% band": (0, 6)}  # positions in LEVELS

@@ -8,11 +8,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from experiments.common import argument_parser, publish
-from solarcurve.physics.yields.estimates import MonthlyYield
-from solarcurve.physics.yields.mean_year import DAYS_IN_MONTH, MONTHS, spread_months
+from solarcurve.physics.yields.monthly import DAYS_IN_MONTH, MONTHS, spread_months
 from solarcurve.physics.yields.textbook_sun import extraterrestrial_irradiation
 from solarcurve.pipelines.plant_file import PlantFile
-from solarcurve.pipelines.yields.monthly_yield import compare, monthly_yield
+from solarcurve.pipelines.yields.monthly import compare, monthly_yield
+from solarcurve.pipelines.yields.results import MonthlyYield
 
 LATITUDE = 40.384
 # Table 3, in kWh/m² a day, and Table 5, in kWh/kWp.

@@ -13,9 +13,8 @@ from experiments.common import argument_parser, publish
 from solarcurve.physics.chain import run_chain
 from solarcurve.physics.system import Chain, Plant, Site, System
 from solarcurve.physics.yields import textbook_sun
-from solarcurve.physics.yields.cloud_laws import Beta
-from solarcurve.physics.yields.cloudy_day import CloudyDay, air_factor
-from solarcurve.physics.yields.mean_year import erbs_fraction
+from solarcurve.physics.yields.daily import Beta, CloudyDay, air_factor
+from solarcurve.physics.yields.monthly import erbs_fraction
 
 SARAN = Site(latitude=49.80, longitude=72.86, altitude=491)
 UTC_OFFSET = 5

@@ -10,10 +10,9 @@ from experiments.plants import serf_east
 from experiments.yields.typical_years import typical_years
 from solarcurve.physics.chain import run_chain
 from solarcurve.physics.system import Plant, Site, System
-from solarcurve.physics.yields.mean_year import DAYS_IN_MONTH
-from solarcurve.physics.yields.monthly_chain import METHODS
+from solarcurve.physics.yields.monthly import DAYS_IN_MONTH, METHODS
 from solarcurve.pipelines.plant_file import PlantFile
-from solarcurve.pipelines.yields.monthly_yield import compare, monthly_yield
+from solarcurve.pipelines.yields.monthly import compare, monthly_yield
 
 _LEAST_COVERAGE = 0.95  # of a day's irradiation, by rows that have power
 

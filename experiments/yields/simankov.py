@@ -11,7 +11,7 @@ from experiments.common import argument_parser, publish
 from experiments.yields.typical_years import typical_years
 from solarcurve.physics.yields import textbook_sun
 from solarcurve.physics.yields.subhourly import split_irradiance
-from solarcurve.pipelines.yields.weibull_days import weibull_days
+from solarcurve.pipelines.yields.daily import weibull_days
 
 LATITUDE, TILT, ALBEDO = 40.4, 35, 0.2
 MEAN_DAYS, GHI = np.array([17, 162]), np.array([2.25, 6.71])

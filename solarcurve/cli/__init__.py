@@ -4,31 +4,35 @@ import gc
 import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
-from solarcurve.cli.terminal import ProgressHandler, use_plain_help
+from solarcurve.cli.common import ProgressHandler, use_plain_help
 from solarcurve.errors import ON_COMMAND_LINE, InputError, SolarcurveError
 from solarcurve.version import __version__
 
-# Each of these modules has `register(app)`; the order is that of `--help`.
-_COMMAND_MODULES = (
-    "init",
-    "check",
-    "train",
-    "forecast",
-    "predict",
-    "evaluate",
-    "regress",
-    "simulate",
-    "estimate",
-    "register",
-    "fleet",
-)
-_SCHEDULED = ("forecast", "predict")  # these run every few minutes, and do not wait for the others to be set up
+# Each command's module and function, in the order of `--help`.
+_COMMANDS = {
+    "init": ("train", "init"),
+    "check": ("train", "check"),
+    "demo": ("train", "demo"),
+    "train": ("train", "train"),
+    "forecast": ("predict", "forecast"),
+    "predict": ("predict", "predict"),
+    "evaluate": ("train", "evaluate"),
+    "backtest": ("train", "backtest"),
+    "regress": ("train", "regress"),
+    "simulate": ("physics", "simulate"),
+    "search": ("physics", "search"),
+    "physics": ("physics", "physics"),
+    "yield": ("physics", "estimates"),
+    "log": ("registry", "log"),
+    "registry": ("registry", "registry"),
+    "fleet": ("train", "fleet"),
+}
 
 
 def _show_version(asked: bool) -> None:
@@ -45,7 +49,7 @@ def _options(
     """Train hybrid solar power curves. Start with `solarcurve demo`, then `solarcurve init` on your own files."""
 
 
-def build_app(modules: Sequence[str] = _COMMAND_MODULES) -> typer.Typer:
+def build_app(commands: Iterable[str] = _COMMANDS) -> typer.Typer:
     app = typer.Typer(
         callback=_options,
         add_completion=False,
@@ -53,8 +57,13 @@ def build_app(modules: Sequence[str] = _COMMAND_MODULES) -> typer.Typer:
         rich_markup_mode=None,
         pretty_exceptions_enable=False,
     )
-    for name in modules:
-        import_module(f"{__name__}.{name}").register(app)
+    for name in commands:
+        module, function = _COMMANDS[name]
+        command = getattr(import_module(f"{__name__}.{module}"), function)
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
     use_plain_help(app)
     return app
 
@@ -67,10 +76,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log, handler = logging.getLogger("solarcurve"), ProgressHandler()
     log.setLevel(logging.INFO)
     log.addHandler(handler)
-    named = [word for word in (sys.argv[1:] if arguments is None else arguments)[:1] if word in _SCHEDULED]
+    # A command that is named does not wait for the others to be set up.
+    named = [word for word in (sys.argv[1:] if arguments is None else arguments)[:1] if word in _COMMANDS]
     caller = ON_COMMAND_LINE.set(True)
     try:
-        build_app(named or _COMMAND_MODULES)(arguments, prog_name="solarcurve")
+        build_app(named or _COMMANDS)(arguments, prog_name="solarcurve")
     except SystemExit as stop:
         return int(stop.code or 0)
     except (SolarcurveError, OSError) as error:

@@ -1,16 +1,88 @@
-"""The aligned table that everything after the readers works on."""
+"""The tables that data passes through: a reader's raw rows, and the aligned table that is made of them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 import pandas as pd
 
-from solarcurve.data.rows import Lookup
-from solarcurve.data.source import Source
-from solarcurve.data.timeline.timing import Timing
+from solarcurve.data.source import Column, Source
+from solarcurve.data.time.steps import Label, Timing
 from solarcurve.data.units import OF_THE_PLANT, table_name
+from solarcurve.errors import InputError
+
+# How much we read. Ten years of 1-minute data are 5.3 million rows.
+
+MAX_BYTES = 4 * 2**30  # of one file, packed or unpacked
+MAX_ROWS = 30_000_000  # of one source, and of the time grid
+MAX_COLUMNS = 5_000
+MAX_CELLS = 600_000_000
+MAX_FILES = 20_000  # behind one glob
+MAX_YEARS = 80
+MAX_MEMBERS = 500  # of an ensemble
+# Measurements pack about 10 to 1. Far more than that, in a large file, is not a table.
+MAX_PACKING_RATIO = 300
+SMALL_BYTES = 64 * 2**20
+
+
+def check_size(origin: str, size: int, packed_size: int | None = None) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{origin}: {'unpacked, ' if packed_size else ''}it is larger than the limit of {MAX_BYTES / 2**30:g} GiB. "
+            "Export fewer columns, or split it and name the parts with a glob."
+        )
+    if packed_size and size > max(SMALL_BYTES, packed_size * MAX_PACKING_RATIO):
+        raise InputError(
+            f"{origin}: it unpacks to more than the limit of {MAX_PACKING_RATIO} times its size. "
+            "If it really is a table, give it as plain CSV."
+        )
+
+
+def check_shape(origin: str, rows: int, columns: int) -> None:
+    counts = {"rows": (rows, MAX_ROWS), "columns": (columns, MAX_COLUMNS), "cells": (rows * columns, MAX_CELLS)}
+    for what, (count, limit) in counts.items():
+        if count > limit:
+            raise InputError(f"{origin}: {count:,} {what} are more than the limit of {limit:,}. Export fewer {what}.")
+
+
+# What a reader makes of a file or a frame: its rows, and what it knows of them.
+
+Lookup = Literal["grid", "service"]  # where weather was looked up by the site's position
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One column of the aligned table, as it stands in the file."""
+
+    place: str  # for messages
+    spec: Column | None  # None for an extra predictor
+    stated_unit: str | None = None  # by the file's header, where the user declared none
+    label: Label | None = None  # where it differs from column to column, as in a grid
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The wanted columns as numbers, in their own units and in the order given."""
+
+    origin: str
+    source: Source  # with what the files settled
+    label: Label
+    zone: str
+    times: np.ndarray  # int64 microseconds, UTC
+    lines: np.ndarray
+    placed: np.ndarray  # for each row of the file, whether it has a valid stamp and so is among these
+    channels: dict[str, Channel]
+    values: dict[str, list[np.ndarray]]  # for each channel, the file's columns that are summed into it
+    issued: np.ndarray | None
+    members: np.ndarray | None
+    notes: list[str]
+    files: list[tuple[str, str]]
+    step: str | None = None  # as this file states it, which says nothing of the next file
+    lookup: Lookup | None = None
+
+
+# The aligned table that everything after the readers works on.
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, Self
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from solarcurve.data.timeline.dates import ORDERS, order_in
-from solarcurve.data.timeline.timing import Label
-from solarcurve.data.timeline.zones import find_zone
+from solarcurve.data.time.dates import ORDERS, order_in
+from solarcurve.data.time.steps import Label
+from solarcurve.data.time.zones import find_zone
 from solarcurve.data.units import MAY_BE_EXTRA, OF_THE_PLANT, UNITS, WEATHER_COLUMNS, spell_unit
 from solarcurve.errors import suggest
 from solarcurve.settings import Settings

@@ -8,26 +8,24 @@ import numpy as np
 import pandas as pd
 
 from solarcurve import tuned
-from solarcurve.data.plausibility import require_driver
-from solarcurve.data.timeline.date_line import calendar_longitude
-from solarcurve.data.timeline.timing import Timing
+from solarcurve.data.checks.ranges import require_driver
+from solarcurve.data.time.steps import Timing
+from solarcurve.data.time.zones import calendar_longitude
 from solarcurve.data.units import quantity_of
-from solarcurve.features.chain_weather import GhiSteps
 from solarcurve.features.context import (
+    DAYS_BEFORE,
     Context,
     Days,
+    SnowSigns,
     chain_context,
     neighbour_context,
     sky_context,
     trends,
     weather_context,
 )
-from solarcurve.features.ensembles import ENSEMBLES, Chains, draw_chains, member_columns, member_weather
-from solarcurve.features.gaps import GapFiller
-from solarcurve.features.predictors import Predictors
-from solarcurve.features.snow_signs import DAYS_BEFORE, SnowSigns
-from solarcurve.physics.chain import WEATHER_COLUMNS, Sky, chain_arrays, clear_power, observe_sky
-from solarcurve.physics.sky import SKY_COLUMNS
+from solarcurve.features.forecasts import ENSEMBLES, Chains, GhiSteps, draw_chains, member_columns, member_weather
+from solarcurve.features.predictors import GapFiller, Predictors
+from solarcurve.physics.chain import SKY_COLUMNS, WEATHER_COLUMNS, Sky, chain_arrays, clear_power, observe_sky
 from solarcurve.physics.stages.catalog import STAGES
 from solarcurve.physics.stages.clear_sky import AIR_COLUMNS, CLEAR_SKY
 from solarcurve.physics.sun import days_at

@@ -12,20 +12,18 @@ import pandas as pd
 
 from solarcurve import tuned
 from solarcurve.data.dataset import Dataset
-from solarcurve.data.timeline.timing import Timing
+from solarcurve.data.time.steps import Timing
 from solarcurve.errors import InputError
 from solarcurve.features.builder import FeatureBuilder
-from solarcurve.features.context import tells_the_season
-from solarcurve.features.gaps import GapFiller
-from solarcurve.features.hindsight import foretells
-from solarcurve.features.predictors import Predictors
+from solarcurve.features.context import foretells, tells_the_season
+from solarcurve.features.predictors import GapFiller, Predictors
 from solarcurve.physics.chain import Sky, observe_sky, run_chain
 from solarcurve.physics.sun import cut_into_days, locate_sun, solar_days
 from solarcurve.physics.system import System
 
 # A saved curve's parts name TrainingSet, so the checks and the calibration are imported only where they run.
 if TYPE_CHECKING:
-    from solarcurve.data.quality.assess import Finding, Quality
+    from solarcurve.data.checks.history import Finding, Quality
 
 FEWEST_DAYS = 7
 
@@ -59,7 +57,7 @@ class CheckedData:
 
 
 def check_data(dataset: Dataset, system: System) -> CheckedData:
-    from solarcurve.data.quality.assess import assess
+    from solarcurve.data.checks.history import assess
 
     weather = dataset.weather.dropna(axis=1, how="all")
     sensors = weather.filter(["poa_global", "ghi", "dni"])

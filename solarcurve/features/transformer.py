@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
+from solarcurve.data.checks.weather import TrainingWeather, check_weather
 from solarcurve.data.inputs import weather_from_frame
-from solarcurve.data.readers.frames import as_pandas
-from solarcurve.data.screening.weather_checks import TrainingWeather, check_weather
-from solarcurve.data.timeline.timing import Label, Timing
+from solarcurve.data.io.frames import as_pandas
+from solarcurve.data.time.steps import Label, Timing
 from solarcurve.errors import InputError
 from solarcurve.features.builder import IN_KW, FeatureBuilder, sun_predictors
 from solarcurve.features.context import CONTEXTS, Context

@@ -1,6 +1,6 @@
-"""The whole path from weather to kW. Training, `predict` and the MLflow model all run this one object."""
+"""The power curve."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import timedelta
 from os import PathLike
@@ -10,35 +10,98 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from solarcurve.data.checks.weather import ColumnStatistics, TrainingWeather, check_weather, warn_or_refuse
 from solarcurve.data.dataset import WeatherRows
-from solarcurve.data.inputs import weather_from_frame
-from solarcurve.data.measured import Intervals
-from solarcurve.data.readers.frames import as_pandas
-from solarcurve.data.screening.unit_checks import Level
-from solarcurve.data.screening.weather_checks import TrainingWeather, check_weather, warn_or_refuse
+from solarcurve.data.inputs import Intervals, weather_from_frame
+from solarcurve.data.io.frames import as_pandas
 from solarcurve.data.source import Source
-from solarcurve.data.timeline.spacing import SECOND, ticks
-from solarcurve.data.timeline.timing import Timing
+from solarcurve.data.time.steps import SECOND, Timing, ticks
 from solarcurve.errors import InputError
 from solarcurve.features.builder import FeatureBuilder
-from solarcurve.features.chain_weather import GhiSteps
-from solarcurve.features.gaps import GapFiller
-from solarcurve.models.adjustments import Adjustments
-from solarcurve.models.caveats import UNCALIBRATED, describe_gaps, describe_limits, describe_recent
-from solarcurve.models.components import Blend, ChainComponent
-from solarcurve.models.daily_energy import plant_zone, sum_days
-from solarcurve.models.quantiles.knots import KNOT_COLUMNS, KNOTS
-from solarcurve.models.quantiles.quantile_model import QuantileModel
-from solarcurve.models.recent.recent_power import NEEDS_RETRAINING, Recent, RecentPower, parse_lead
+from solarcurve.features.context import DAYS_BEFORE, reports_snow
+from solarcurve.features.forecasts import ENSEMBLES, GhiSteps, member_columns
+from solarcurve.features.predictors import GapFiller
+from solarcurve.formatting import count
+from solarcurve.models.blend import Blend, ChainComponent
+from solarcurve.models.quantiles.calibration import KNOT_COLUMNS, KNOTS
+from solarcurve.models.quantiles.model import QuantileModel, plant_zone, sum_days
+from solarcurve.models.recent_power import NEEDS_RETRAINING, Matched, Recent, RecentPower, parse_lead
 from solarcurve.models.scoring.metrics import quantile_name
+from solarcurve.models.seasons import Adjustments, spell_months
 from solarcurve.models.storage import State, write_model
-from solarcurve.notebook import Table, to_html
 from solarcurve.physics.system import System
 from solarcurve.version import __version__
-from solarcurve.wording import long_date, number, percent
 
 if TYPE_CHECKING:
-    from solarcurve.charts.plotting import Axes
+    from solarcurve.reports.curves import Axes
+
+
+# What a prediction should be read with: gaps in its weather, and what the curve cannot know.
+
+_STALE = pd.Timedelta(days=17)  # no weather forecast reaches this far beyond fresh measurements
+UNCALIBRATED = (
+    "The quantiles are uncalibrated. They show only how far model chains disagree, and leave out the weather's error "
+    "and the plant's own, so they are far too narrow. Train on measured power for a band that covers."
+)
+
+
+def describe_gaps(builder: FeatureBuilder, table: pd.DataFrame, predicted: pd.DataFrame) -> Iterator[str]:
+    power_kw = predicted["power_kw"].to_numpy()
+    if unknown := int(np.isnan(power_kw).sum()):
+        yield f"{unknown} of {len(table)} rows are in daylight without irradiance; their power is empty."
+    producing = table[power_kw > 0]
+    known = dict(zip(table, pd.notna(producing.to_numpy()).sum(axis=0), strict=True))
+    for name in builder.inputs:
+        if lacking := len(producing) - known.get(name, 0):
+            yield f"{lacking} of {len(table)} rows lack {name}, and were predicted without it."
+    if builder.ghi_steps.provider_weights and builder.ghi_steps.lacks_providers(table) and len(producing):
+        weighed = len(builder.ghi_steps.provider_weights)
+        yield f"The curve weighs {weighed} providers of ghi, but got another number, and took their plain mean."
+    if any(ENSEMBLES[name].varies_weather for name in builder.ensembles) and len(producing):
+        members = [column for columns in member_columns(table.columns).values() for column in columns]
+        if not members:
+            yield "The weather has no ensemble members, so the curve did without them."
+        elif lacking := producing[members].isna().any(axis=1).sum():
+            yield f"{lacking} sunlit rows lack some ensemble members, so their quantiles may be too narrow."
+
+
+def describe_limits(
+    builder: FeatureBuilder, record: Mapping[str, Any], table: pd.DataFrame, predicted: pd.DataFrame
+) -> Iterator[str]:
+    """Notes that inform, and that no weather of these days could have avoided."""
+    if not len(table):
+        return
+    for stage, name in builder.models_with_memory.items():
+        yield (
+            f'The {stage} model "{name}" builds up over days, and takes the modules as clean on '
+            f"{table.index.min():%Y-%m-%d}. If they were not, begin the weather on a day when they were."
+        )
+    if (lacking := int(predicted["lacks_days_before"].sum())) and builder.context != "none":
+        yield (
+            f"Snow was predicted without the days before on {count(lacking, 'wintry row')}, so snow that fell earlier "
+            f"may be missed. Begin the weather {DAYS_BEFORE} days sooner."
+        )
+    if record.get("knows_snow") is False and "snow" not in builder.models_with_memory and reports_snow(table).any():
+        yield "The weather has snow, but the history had too little to learn from, so the modules are taken as clear."
+    months = set(table.index.month[predicted["is_unseen"].to_numpy() > 0])
+    if unseen := sorted(months.intersection(record.get("unseen_months", ()))):
+        yield f"The curve has not seen {spell_months(unseen)}, and is less sure there. Retrain it as the year goes on."
+
+
+def describe_recent(matched: Matched, predicted: pd.DataFrame, times: Intervals) -> Iterator[str]:
+    """Doubts about a prediction that was to use recent power."""
+    is_sunlit = predicted["clear_kw"].to_numpy() > 0
+    if is_sunlit.any() and predicted["persistence_kw"].isna().all():
+        yield (
+            "No measurement could be used, so this is the curve alone. Give power from daylight hours that the weather "
+            "covers too, and that lie a lead or more before the rows to predict."
+        )
+    elif is_sunlit.any() and times.ends[is_sunlit].max() - matched.times.ends[-1] > _STALE.total_seconds():
+        last = pd.Timestamp(matched.times.ends[-1], unit="s")
+        yield f"The measurements end on {last:%Y-%m-%d}, so the last rows are all but the curve alone. Give newer ones."
+
+
+# The whole path from weather to kW. Training, `predict` and the MLflow model all run this one object.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,19 +157,9 @@ class PowerCurve:
         return f"PowerCurve({self.name!r}, pick={self.record.get('pick')!r}, inputs={self.inputs})"
 
     def _repr_html_(self) -> str:
-        record, site, plant = self.record, self.system.site, self.system.plant
-        dates = [record.get(key) for key in ("trained_from", "trained_until")]
-        facts = {
-            "model": record.get("pick"),
-            "latitude, longitude": f"{site.latitude:g}°, {site.longitude:g}°",
-            "DC capacity": plant.total_dc_kw and f"{number(plant.total_dc_kw)} kW",
-            "AC capacity": plant.total_ac_kw and f"{number(plant.total_ac_kw)} kW",
-            "inputs": ", ".join(self.inputs),
-            "quantiles": ", ".join(f"{level:g}" for level in self.levels),
-            "trained on": all(dates) and " to ".join(map(long_date, dates)),
-            "held-out RMSE": record.get("scores") and f"{percent(record['scores']['rmse_percent'], 1)} of capacity",
-        }
-        return to_html(self.name, Table(["power curve", ""], [fact for fact in facts.items() if fact[1]], 2))
+        from solarcurve.reports.curves import describe_power_curve
+
+        return describe_power_curve(self)
 
     @property
     def system(self) -> System:
@@ -211,14 +264,9 @@ class PowerCurve:
         -------
         matplotlib.axes.Axes
         """
-        # Imported here, so that a prediction does not wait for the charts.
-        from solarcurve.charts.plotting import plot_chart
-        from solarcurve.models.curve_chart import HOURLY, draw_curve, make_up_weather
+        from solarcurve.reports.curves import plot_power_curve
 
-        curve = replace(self.without_snow(), quantiles=None)
-        weather = make_up_weather(curve.builder, self.training_weather.levels)
-        chain, predicted = curve.builder.run_chain(weather, HOURLY), curve.predict_in_full(weather, HOURLY)
-        return plot_chart(draw_curve(self.name, chain, predicted), ax)
+        return plot_power_curve(self, ax)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the curve to a folder that `solarcurve.load` opens. An earlier curve there is replaced."""
@@ -374,5 +422,7 @@ def _recall_weather(builder: FeatureBuilder) -> TrainingWeather:
     for predictor, mean, spread in zip(builder.names or (), builder.filler.mean, builder.filler.spread, strict=True):
         name = predictor.removesuffix(" (extra)")
         if name in builder.inputs:
-            levels[name] = Level(float(mean), 0.0 if spread == 1 else float(spread))  # 1 stands for a constant
+            levels[name] = ColumnStatistics(
+                float(mean), 0.0 if spread == 1 else float(spread)
+            )  # 1 stands for a constant
     return TrainingWeather(levels)

@@ -18,8 +18,7 @@ from typing import Any
 import numpy as np
 
 from solarcurve.errors import InputError
-from solarcurve.folders import read_steadily, replacing_folder
-from solarcurve.models.migrations import migrate
+from solarcurve.output import read_steadily, replacing_folder
 from solarcurve.version import __version__
 
 FORMAT_VERSION = 2
@@ -42,6 +41,7 @@ State = dict[str, Any]
 class Stored:
     kind: str
     state: State
+    version: int = FORMAT_VERSION
     has_checksum: bool = True  # format 1 has none for its manifest
 
 
@@ -129,8 +129,7 @@ def _read_folder(folder: Path) -> Stored:
     find_array = _unzip(folder / _ZIPPED_ARRAYS, zipped).__getitem__ if zipped else partial(_view, packed)
     with blaming(folder / MANIFEST):
         state = _put_back(manifest["state"], {"$array": find_array, "$file": files.__getitem__})
-        state = migrate(manifest["kind"], state, manifest["format_version"])
-    return Stored(manifest["kind"], state, "checksum" in manifest)
+    return Stored(manifest["kind"], state, manifest["format_version"], "checksum" in manifest)
 
 
 @contextmanager

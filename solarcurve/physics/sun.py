@@ -16,7 +16,7 @@ import pvlib
 from pvlib import spa
 
 from solarcurve.physics.angles import DEGREES, RADIANS, Array, arccosd, cosd, sind
-from solarcurve.physics.site import Site
+from solarcurve.physics.plant import Site
 
 DAYTIME_ZENITH = 85.0  # errors are scored on rows whose sun stands higher than this
 TILT_OF_EARTH = 23.44

@@ -1,16 +1,21 @@
-"""Everything that the model chain needs to know about a plant: [site], [plant] and [chain]."""
+"""A PV system as the model chain sees it: its site, its plant, its mounting and its choice of models."""
 
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+import pvlib
 from pydantic import Field, ValidationInfo, field_validator
 
 from solarcurve.errors import InputError, suggest
-from solarcurve.physics.chain_inputs import Context
-from solarcurve.physics.plant import Plant, Subarray
-from solarcurve.physics.site import Site
+from solarcurve.physics.angles import cosd, sind
+from solarcurve.physics.plant import Plant, Site, Subarray
+from solarcurve.physics.stages.base import Context, Plane
 from solarcurve.physics.stages.catalog import STAGES
+from solarcurve.physics.sun import Sun
 from solarcurve.settings import Settings
+
+# Everything that the model chain needs to know about a plant: [site], [plant] and [chain].
 
 
 class Chain(Settings):
@@ -92,3 +97,68 @@ class System(Settings):
         for name in path:
             owners = [value for owner in owners if (value := getattr(owner, name)) is not None]
         return bool(owners)
+
+
+# Which way an array faces: fixed, or turning about one axis.
+
+DEFAULT_TRACKER_GCR = 0.35
+
+
+def orient(array: Subarray, sun: Sun) -> Plane:
+    """The plane of the array under `sun`. In the dark a tracker rests as it does at noon."""
+    if not array.is_tracker:
+        tilt, azimuth = array.surface_tilt or 0.0, array.surface_azimuth or 0.0
+        cos_aoi = cosd(tilt) * sun.cos_zenith + sind(tilt) * sun.sin_zenith * cosd(sun.solar_azimuth - azimuth)
+        return Plane(array, tilt, azimuth, cos_aoi)
+    angles = pvlib.tracking.singleaxis(
+        np.minimum(sun.solar_zenith, 90),
+        sun.solar_azimuth,
+        axis_tilt=array.axis_tilt,
+        axis_azimuth=array.axis_azimuth,
+        max_angle=array.max_angle,
+        backtrack=array.backtrack,
+        gcr=array.gcr or DEFAULT_TRACKER_GCR,
+    )
+    tilts = np.where(sun.up, angles["surface_tilt"], array.axis_tilt)
+    azimuths = np.where(sun.up, angles["surface_azimuth"], array.axis_azimuth)
+    cos_aoi = cosd(tilts) * sun.cos_zenith + sind(tilts) * sun.sin_zenith * cosd(sun.solar_azimuth - azimuths)
+    return Plane(array, tilts, azimuths, cos_aoi)
+
+
+def usual_orientation(site: Site) -> dict[str, float]:
+    return {
+        "surface_tilt": float(np.clip(round(0.75 * abs(site.latitude)), 5, 40)),
+        "surface_azimuth": site.equator_azimuth,
+    }
+
+
+def poleward_arrays(system: System) -> list[float]:
+    """Azimuths that face the pole outside the tropics, which is usually an azimuth counted from south."""
+    if abs(system.site.latitude) < 23.5:
+        return []
+    tilted = [array.surface_azimuth or 0.0 for array in system.plant.subarrays if array.surface_tilt]
+    return [azimuth for azimuth in tilted if abs((azimuth - system.site.equator_azimuth) % 360 - 180) < 45]
+
+
+# Which models a search or an ensemble of chains may try.
+
+SEARCHED_STAGES = ("separation", "transposition", "reflection", "temperature", "dc")
+_MADE_NEEDLESS_BY = {
+    "separation": "poa_global|dni|dhi",
+    "transposition": "poa_global",
+    "temperature": "temp_module",
+}
+
+
+def open_choices(system: System, columns: Collection[str]) -> dict[str, list[str]]:
+    """The quick models whose inputs are at hand, for each stage that neither the plant file nor a sensor settles."""
+    choices = {}
+    for stage in SEARCHED_STAGES:
+        settled = [*STAGES[stage].implied, _MADE_NEEDLESS_BY.get(stage, "")]
+        if getattr(system.chain, stage) is None and not any(system.has(key, columns) for key in settled):
+            choices[stage] = [
+                name
+                for name, model in STAGES[stage].models.items()
+                if not model.slow and all(system.has(key, columns) for key in model.needs)
+            ]
+    return choices

@@ -1,13 +1,53 @@
-"""Results as plain text, for a terminal and for `print`."""
+"""Results and forecasts as a terminal and a notebook show them."""
 
+import math
 import textwrap
 from collections.abc import Mapping, Sequence
+from html import escape
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
-from solarcurve.notebook import Table
+import pandas as pd
+
+from solarcurve.formatting import count, format_table, number, signed, span
 from solarcurve.reports.verdict import compare_with_subject
-from solarcurve.wording import count, number, signed, span
+
+# Results as a notebook shows them.
+
+
+class Table(NamedTuple):
+    """Cells that are ready to be read, in a terminal, a page or a notebook."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    text_columns: int = 1  # the first ones, which are set to the left
+
+    def __str__(self) -> str:
+        return format_table(*self)
+
+
+def to_html(title: str, *parts: Table | str) -> str:
+    """A title, then tables and paragraphs. The notebook's own style applies."""
+    body = (_table(part) if isinstance(part, Table) else _paragraph(part) for part in parts if part)
+    # These classes keep MathJax from reading $...$ as a formula.
+    return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>{"".join(body)}</div>'
+
+
+def _paragraph(text: str) -> str:
+    return f"<p>{'<br>'.join(escape(text).splitlines())}</p>"
+
+
+def _table(table: Table) -> str:
+    def row(cells: Sequence[object], tag: str) -> str:
+        sides = ["left" if at < table.text_columns else "right" for at in range(len(cells))]
+        tags = (f'<{tag} style="text-align:{sides[at]}">{escape(str(cell))}</{tag}>' for at, cell in enumerate(cells))
+        return f"<tr>{''.join(tags)}</tr>"
+
+    body = "".join(row(cells, "td") for cells in table.rows)
+    return f"<table><thead>{row(table.header, 'th')}</thead><tbody>{body}</tbody></table>"
+
+
+# Results as plain text, for a terminal and for `print`.
 
 _HEADER = ("model", "RMSE kW", "RMSE %", "MAE %", "MBE %", "R²", "daily %", "clean %", "skill %", "95% interval")
 _FIT_HEADER = ("method", "equation", "standard errors", "rows", "RMSE", "R²", "held-out RMSE", "held-out R²")
@@ -154,3 +194,54 @@ def _group_parts(name: str | None, fits: Sequence[Mapping[str, Any]]) -> list[Ta
     against = f", {abs(shortfall):.1f}% {'below' if shortfall > 0 else 'above'} {nameplate:g}" if nameplate else ""
     heading = [] if name is None else [name]
     return [*heading, Table(_FIT_HEADER, rows, text_columns=3), f"Highest measured power: {peak:g}{against}"]
+
+
+# A forecast for a terminal: each day's energy, its band, and a chart of its hours.
+
+BARS = "▁▂▃▄▅▆▇█"
+_RULER = "0     6     12    18    "
+
+
+def format_forecast(name: str, created: pd.Timestamp, power: pd.DataFrame, energy: pd.DataFrame) -> str:
+    levels = sorted(energy.columns.drop("energy_kwh"), key=_level)
+    peak_kw = power["power_kw"].max()
+    middles = power["start"] + (power["end"] - power["start"]) / 2
+    decimals = 1 if energy["energy_kwh"].max() >= 1 else 2
+    header = ["day", "kWh"]
+    if len(levels) > 1:
+        header.append(f"{100 * (_level(levels[-1]) - _level(levels[0])):g}% band")
+    rows, charts = [], [_RULER]
+    for day, own in energy.iterrows():
+        cells = [f"{day:%a} {day.day:2} {day:%b}", number(own["energy_kwh"], decimals)]
+        if len(levels) > 1:
+            cells.append(span(own[levels[0]], own[levels[-1]], decimals))
+        rows.append(cells)
+        hours = power["power_kw"].groupby(middles.dt.hour.where(middles.dt.date == day)).mean()
+        charts.append("".join(_bar(hours[hour], peak_kw) if hour in hours else " " for hour in range(24)))
+    table = format_table(header, rows).split("\n")
+    lines = [f"{name}, as forecast on {created:%Y-%m-%d at %H:%M} ({created.tzinfo})", ""]
+    lines += [f"{line}   {chart}".rstrip() for line, chart in zip(table, charts, strict=True)]
+    lines += [
+        "",
+        f"Each bar is an hour still to come, and the highest is {number(peak_kw)} kW. Today's kWh are the whole day's.",
+    ]
+    if len(levels) < 2:
+        lines.append("There is no band, since the curve was not trained with quantiles.")
+    return "\n".join(lines)
+
+
+def format_plants(energy: Mapping[str, pd.DataFrame]) -> str:
+    """A line for each of a fleet's plants, with each day's kWh."""
+    table = pd.DataFrame({name: days["energy_kwh"] for name, days in energy.items()}).sort_index()
+    header = ["kWh", *(f"{day:%a} {day.day} {day:%b}" for day in table.index)]
+    return format_table(header, ([name, *(number(it, 1) for it in days)] for name, days in table.items()))
+
+
+def _level(column: str) -> float:
+    return float(column.removeprefix("q"))
+
+
+def _bar(power_kw: float, peak_kw: float) -> str:
+    if math.isnan(power_kw):
+        return "?"
+    return BARS[math.ceil(len(BARS) * power_kw / peak_kw) - 1] if power_kw > 0 else "."

@@ -86,7 +86,7 @@ def test_a_full_disk_leaves_the_earlier_output_whole(cli, tmp_path, monkeypatch)
     def full(report):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("solarcurve.pipelines.outputs.render_report", full)
+    monkeypatch.setattr("solarcurve.pipelines.results.render_report", full)
     done = cli("train", write_plant(tmp_path, history(seed=1)), *QUICK)
     assert done.status == 1
     assert "No space left" in done.err

@@ -14,15 +14,14 @@ import pandas as pd
 import solarcurve
 from solarcurve import cli
 from solarcurve.cli import main
-from solarcurve.models.components import Blend
+from solarcurve.models.blend import Blend
 from solarcurve.models.fitting.candidates import Candidate
 from solarcurve.models.fitting.procedure import fit_curve
-from solarcurve.models.quantiles.methods import METHODS
+from solarcurve.models.quantiles.model import METHODS
 from solarcurve.models.storage import FORMAT_VERSION
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.output import write_csv
-from solarcurve.pipelines.plant_data import read_dataset
-from solarcurve.pipelines.plant_file import read_plant_file
+from solarcurve.pipelines.plant_file import read_dataset, read_plant_file
 from tests.compatibility.surface import describe
 from tests.models.test_snow_loss import winter
 from tests.synthetic import history, write_plant

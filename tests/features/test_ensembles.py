@@ -5,12 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solarcurve.data.timeline.timing import Timing
+from solarcurve.data.time.steps import Timing
 from solarcurve.features.builder import FeatureBuilder
-from solarcurve.features.ensembles import draw_chains
+from solarcurve.features.forecasts import draw_chains
 from solarcurve.physics.chain import run_chain
-from solarcurve.physics.chain_choices import open_choices
-from solarcurve.physics.system import Plant, Site, System
+from solarcurve.physics.system import Plant, Site, System, open_choices
 from tests.synthetic import PLANT, SITE, history
 
 SYSTEM = System(site=Site(**SITE), plant=Plant(**PLANT))

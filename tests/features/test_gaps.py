@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from solarcurve.features.gaps import GapFiller
+from solarcurve.features.predictors import GapFiller
 
 
 def test_a_gap_follows_the_predictors_it_goes_with():

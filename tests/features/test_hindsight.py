@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solarcurve.features.hindsight import foretells
+from solarcurve.features.context import foretells
 from tests.synthetic import history
 
 STEP = pd.Timedelta("15min")

@@ -255,7 +255,7 @@ def readers_folder(page, home, originals):
         if page.name == "mlflow.md" and version("mlflow").startswith("2."):  # as docs/install.md says
             patch.setenv("MLFLOW_TRACKING_URI", f"sqlite:///{folder}/mlflow.db")
         patch.setattr(open_meteo, "now", lambda: service.now)
-        patch.setattr("solarcurve.pipelines.fleet.coordinator.connect", cluster_in_this_process)
+        patch.setattr("solarcurve.pipelines.fleet.train.connect", cluster_in_this_process)
         for prepare in (FROM_SCRATCH | FURTHER).get(page.name, []):
             prepare()
         with nullcontext() if is_tutorial else quick_training():

@@ -5,7 +5,7 @@ import pytest
 
 import solarcurve
 from solarcurve import InputError
-from tests.charts.reading import cells, drawn
+from tests.reports.reading import cells, drawn
 from tests.synthetic import PLANT, SITE, history, write_plant
 
 LATER = history(days=10, start="2024-05-31", seed=1)
@@ -38,7 +38,7 @@ def test_power_is_bounded_and_exactly_zero_at_night(curve, brightness):
 def test_a_saved_curve_predicts_the_same_without_the_world_maps(curve, monkeypatch):
     expected = curve.predict(WEATHER)
     curve.save("model")
-    monkeypatch.delattr("solarcurve.physics.site._read_maps")
+    monkeypatch.delattr("solarcurve.physics.plant._read_maps")
     pd.testing.assert_frame_equal(solarcurve.load("model").predict(WEATHER), expected, check_exact=True)
 
 

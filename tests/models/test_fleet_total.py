@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
-from solarcurve.models.fleet_total import ErrorCorrelation, FleetTotal
+from solarcurve.models.quantiles.model import ErrorCorrelation, FleetTotal
 
 SPREADS = np.array([1.0, 1.0, 2.0, 0.5, 3.0, 1.5])
 

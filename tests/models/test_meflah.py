@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 from solarcurve.errors import InputError
-from solarcurve.models.meflah import MeflahFit, fit_meflah
+from solarcurve.models.regressions import MeflahFit, fit_meflah
 
 RANDOM = np.random.default_rng(0)
 G, T = RANDOM.uniform(200, 1100, 500), RANDOM.uniform(15, 60, 500)

@@ -5,7 +5,7 @@ import pytest
 
 import solarcurve
 from solarcurve import cli
-from solarcurve.models.quantiles.knots import KNOTS
+from solarcurve.models.quantiles.calibration import KNOTS
 from solarcurve.models.seasons import spell_months
 from tests.synthetic import PLANT, SITE, history, write_plant
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from solarcurve.physics.angles import cosd
 from solarcurve.physics.chain import run_chain
-from solarcurve.physics.chain_inputs import ChainInputs, Irradiance, Plane
+from solarcurve.physics.stages.base import ChainInputs, Irradiance, Plane
 from solarcurve.physics.sun import Sun
 from solarcurve.physics.system import Plant, Site, Subarray, System
 from tests.synthetic import PLANT, SITE

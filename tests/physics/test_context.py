@@ -9,7 +9,7 @@ import pytest
 
 from solarcurve.physics.calibration.plant_fit import calibrate
 from solarcurve.physics.chain import run_chain
-from solarcurve.physics.chain_search import search_chains
+from solarcurve.physics.search import search_chains
 from tests.physics.builders import INSTANT, clear_weather, make_inputs, make_system, make_weather
 from tests.physics.test_every_model import MODELS, equipped
 

@@ -3,8 +3,8 @@ import pytest
 
 from solarcurve.physics.calibration.plant_fit import calibrate
 from solarcurve.physics.chain import run_chain
-from solarcurve.physics.chain_choices import open_choices
-from solarcurve.physics.chain_search import search_chains
+from solarcurve.physics.search import search_chains
+from solarcurve.physics.system import open_choices
 from tests.physics.builders import INSTANT, make_system
 from tests.synthetic import history
 

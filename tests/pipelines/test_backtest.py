@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import solarcurve
-from solarcurve.pipelines.backtesting import climatology, persistence
+from solarcurve.pipelines.backtest import climatology, persistence
 from tests.synthetic import history, write_plant
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -9,8 +9,7 @@ import pvlib
 import pytest
 
 import solarcurve
-from solarcurve.models.meflah import fit_meflah
-from solarcurve.models.regression_curve import RegressionCurve
+from solarcurve.models.regressions import RegressionCurve, fit_meflah
 from tests.synthetic import PLANT, SITE, history, write_plant
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from solarcurve.data.inputs import history_from_files
-from solarcurve.data.timeline.zones import nearest_zones
+from solarcurve.data.time.zones import nearest_zones
 from solarcurve.pipelines.plant_file import read_plant_file
 from tests.synthetic import history
 

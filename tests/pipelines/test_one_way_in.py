@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import solarcurve
 from solarcurve.models.storage import read_model
-from solarcurve.pipelines.prediction import predict_files
+from solarcurve.pipelines.predict import predict_files
 from solarcurve.pipelines.tracking.packaging import save_pyfunc
 from tests.synthetic import PLANT, SITE, history
 

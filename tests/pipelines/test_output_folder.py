@@ -16,10 +16,10 @@ import pandas as pd
 import pytest
 
 import solarcurve
-from solarcurve import InputError, folders
-from solarcurve.models.meflah import fit_meflah
-from solarcurve.models.regression_curve import RegressionCurve
-from solarcurve.pipelines.outputs import JobOutput
+from solarcurve import InputError
+from solarcurve import output as folders
+from solarcurve.models.regressions import RegressionCurve, fit_meflah
+from solarcurve.pipelines.results import JobOutput
 from solarcurve.pipelines.tracking import runs
 from solarcurve.pipelines.tracking.job_results import checked_copy
 from solarcurve.pipelines.tracking.store import TrackingError

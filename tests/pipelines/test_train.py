@@ -165,7 +165,7 @@ def test_importance_finds_the_extra_column_that_matters(tmp_path):
 
 
 def test_without_torch_the_rest_runs_and_the_mend_is_given(train, monkeypatch, caplog):
-    monkeypatch.setattr("solarcurve.models.trainers.mlp.find_spec", lambda name: None)
+    monkeypatch.setattr("solarcurve.models.learners.mlp.find_spec", lambda name: None)
     candidates = train(history(), models=["linear", "mlp"]).metrics["candidates"]
     assert set(candidates) == {"physics", "P(G)", "P(G,Tm)", "P(G,Ta)", "linear", "blend"}
     assert "pip install torch" in caplog.text

@@ -9,12 +9,9 @@ import subprocess
 
 import pytest
 
-from solarcurve.charts.axes import Axis
-from solarcurve.charts.chart import Chart
-from solarcurve.charts.marks import Line
 from solarcurve.models.scoring.scores import score_comparison
-from solarcurve.reports.page import render_page
-from solarcurve.reports.plant_report import PlantReport, render_report
+from solarcurve.reports.charts import Axis, Chart, Line
+from solarcurve.reports.pages import PlantReport, render_page, render_report
 from tests.models.scoring.comparisons import made_up, spoil
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")

@@ -7,7 +7,7 @@ import pytest
 from matplotlib.dates import date2num
 
 import solarcurve
-from tests.charts.reading import cells, drawn
+from tests.reports.reading import cells, drawn
 from tests.synthetic import PLANT, SITE, history, write_plant
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -10,12 +10,11 @@ import pytest
 from PIL import Image
 
 from solarcurve.models.fitting.candidates import BASELINES, BLEND
-from solarcurve.models.point_learner import TRAINERS
+from solarcurve.models.learners.point import TRAINERS
 from solarcurve.models.scoring.scores import score_comparison
-from solarcurve.reports.figures.heat_map import count_flags, draw_heat_map
-from solarcurve.reports.model_names import model_names
-from solarcurve.reports.plant_report import PlantReport, render_report
-from solarcurve.reports.verdict import judge
+from solarcurve.reports.figures.time_series import count_flags, draw_heat_map
+from solarcurve.reports.pages import PlantReport, render_report
+from solarcurve.reports.verdict import judge, model_names
 from tests.models.scoring.comparisons import made_up, spoil
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -5,8 +5,8 @@ import pytest
 
 import solarcurve
 from solarcurve.models.scoring.scores import score_comparison
-from tests.charts.reading import cells, drawn
 from tests.models.scoring.comparisons import made_up, spoil
+from tests.reports.reading import cells, drawn
 
 
 def evaluated(comparison, hours_later=0):

@@ -4,11 +4,10 @@ import pandas as pd
 import pvlib
 import requests
 
-from solarcurve.data.services.open_meteo import host_of, server_from
-from solarcurve.data.services.retries import PassingError, with_retries
+from solarcurve.data.services.open_meteo import PassingError, host_of, server_from, with_retries
 from solarcurve.errors import InputError
-from solarcurve.physics.site import Site
-from solarcurve.wording import quote
+from solarcurve.formatting import quote
+from solarcurve.physics.plant import Site
 
 CREDIT = "PVGIS © European Union"
 _HOURS = 8760

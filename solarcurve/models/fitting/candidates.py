@@ -1,29 +1,68 @@
-"""The candidates on the leaderboard, and their validation forward in time, on whole days."""
+"""The candidates for a curve, and how each is validated and tuned."""
 
-from collections.abc import Sequence
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from solarcurve import tuned
+from solarcurve.data.checks.observations import Finding
 from solarcurve.errors import InputError, suggest
 from solarcurve.features.predictors import Predictors
 from solarcurve.features.training_set import TrainingSet
-from solarcurve.models.components import (
+from solarcurve.models.blend import (
     ChainComponent,
     Component,
     EnsembleComponent,
     LearnedComponent,
     MeflahComponent,
+    SharedComponent,
     meflah_inputs,
 )
-from solarcurve.models.learner import Examples, LearnerInputs, recency
-from solarcurve.models.meflah import METHODS, fit_meflah
-from solarcurve.models.point_learner import TRAINERS, PointLearner, Target
+from solarcurve.models.learners.base import Examples, LearnerInputs, Objective, Span, recency
+from solarcurve.models.learners.point import TRAINERS, PointLearner, Target
+from solarcurve.models.pooling import Eligibility, SharedModel, Stage
+from solarcurve.models.regressions import METHODS, fit_meflah
 from solarcurve.models.scoring.metrics import PHYSICS
-from solarcurve.models.trainers.trainer import Objective
+from solarcurve.models.train_settings import TrainSettings
+
+if TYPE_CHECKING:
+    import optuna
+
+# Running independent fits side by side.
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_each(job: Callable[[Item], Result], items: Iterable[Item], threads: int | None) -> list[Result]:
+    """`job` of each item, in order. Every fit uses one thread, so the number of threads never changes a result."""
+    if (threads := threads or usable_cores()) == 1:
+        return list(map(job, items))
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(job, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    with threadpool_limits(1, "blas"):
+        yield
+
+
+# The candidates on the leaderboard, and their validation forward in time, on whole days.
 
 BLEND, ENSEMBLE, SHARED = "blend", "ensemble", "shared"
 BASELINES = (PHYSICS, ENSEMBLE, *METHODS)
@@ -119,3 +158,90 @@ def join_folds(training: TrainingSet, by_fold: Sequence[np.ndarray]) -> np.ndarr
 
 def loss(error: np.ndarray, objective: Objective) -> float:
     return float(np.sqrt(np.mean(error**2)) if objective == "rmse" else np.mean(np.abs(error)))
+
+
+# A fleet's shared model as a candidate for one plant.
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedCandidate(Candidate):
+    """Only its factor is fitted. Before the model's first stage, the chain stands in for it."""
+
+    shared: SharedModel
+    first_unseen: float  # the solar day from which the model must know nothing
+
+    @property
+    def stage(self) -> Stage | None:
+        return self.shared.known_by(self.first_unseen)
+
+    def fit(self, predictors: Predictors, power_kw: np.ndarray) -> Component:
+        if (stage := self.stage) is None:
+            return Candidate(PHYSICS).fit(predictors, power_kw)
+        return replace(stage.component, factor=matching_factor(stage.component.predict(predictors).clip(0), power_kw))
+
+    def predict_fold(self, training: TrainingSet, fold: Fold) -> np.ndarray:
+        earlier = replace(self, first_unseen=training.predictors.day[fold.test.start])
+        return Candidate.predict_fold(earlier, training, fold)
+
+    def describe(self) -> dict[str, object]:
+        return {"model": self.shared.name}
+
+    def usual_output_factor(self, component: Component | None) -> float | None:
+        """The chain's output factor with which this plant would give as much as the fleet's plants usually do."""
+        stage = self.stage
+        return stage.output_factor / component.factor if stage and isinstance(component, SharedComponent) else None
+
+
+def borrow(
+    shared: SharedModel, first_unseen: int, training: TrainingSet, findings: Sequence[Finding], settings: TrainSettings
+) -> SharedCandidate | str:
+    """The candidate, or else why the plant is better off without it."""
+    if settings.top_features:
+        return "top_features leaves out predictors that the shared model needs."
+    stage = shared.known_by(first_unseen)
+    objection = Eligibility.of(training, findings).objection(stage.misfit if stage else None)
+    return objection or SharedCandidate(SHARED, settings.objective, shared=shared, first_unseen=first_unseen)
+
+
+# Hyperparameter search with Optuna, on the forward folds.
+
+_DEFAULT_TRIALS = 20
+_MOST_ROWS = 30_000
+
+
+def tune(
+    candidate: Candidate, training: TrainingSet, trials: int | None, seconds: float | None, seed: int
+) -> tuple[Candidate, list[dict[str, Any]]]:
+    """The best settings found, and every trial. The first trial is the candidate as it stands."""
+    import optuna  # slow to import
+
+    training = training.thinned(_MOST_ROWS)
+    space = TRAINERS[candidate.name].search_space
+
+    def with_parameters(parameters: dict[str, Any]) -> Candidate:
+        return replace(candidate, parameters=candidate.parameters | parameters)
+
+    def objective(trial: optuna.Trial) -> float:
+        tried = with_parameters({name: _suggest(trial, name, choices) for name, choices in space.items()})
+        return validation_loss(tried.out_of_fold(training), training, candidate.objective)
+
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    try:
+        study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=seed, n_startup_trials=6))
+        study.enqueue_trial({name: value for name, value in candidate.describe().items() if name in space})
+        study.optimize(objective, n_trials=1)
+        rest = None if trials is None and seconds else (trials or _DEFAULT_TRIALS) - 1
+        study.optimize(objective, n_trials=rest, timeout=seconds)
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+    log = [{"trainer": candidate.name, "parameters": trial.params, "score": trial.value} for trial in study.trials]
+    return with_parameters(study.best_params), log
+
+
+def _suggest(trial: "optuna.Trial", name: str, choices: Span | tuple[Any, ...]) -> Any:
+    if not isinstance(choices, Span):
+        return trial.suggest_categorical(name, choices)
+    if isinstance(choices.low, int) and isinstance(choices.high, int):
+        return trial.suggest_int(name, choices.low, choices.high, log=True)
+    return trial.suggest_float(name, choices.low, choices.high, log=True)

@@ -1,4 +1,4 @@
-"""The training procedure. It sees nothing but the data set that it is given."""
+"""Fitting a power curve from start to finish."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -6,40 +6,79 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from solarcurve.data.checks.history import Quality
+from solarcurve.data.checks.weather import TrainingWeather
 from solarcurve.data.dataset import Dataset, WeatherRows
-from solarcurve.data.quality.assess import Quality
-from solarcurve.data.screening.weather_checks import TrainingWeather
-from solarcurve.data.timeline.date_line import calendar_longitude
+from solarcurve.data.inputs import Meter
+from solarcurve.data.io.frames import describe_frame
+from solarcurve.data.time.zones import calendar_longitude
 from solarcurve.errors import InputError, option, suggest
 from solarcurve.features.builder import FeatureBuilder
-from solarcurve.features.ensembles import member_columns
+from solarcurve.features.forecasts import member_columns
 from solarcurve.features.predictors import Predictors
 from solarcurve.features.training_set import TrainingSet, build_training_set, check_data
-from solarcurve.models.adjustments import Adjustments
-from solarcurve.models.components import EnsembleComponent
+from solarcurve.models.blend import EnsembleComponent
 from solarcurve.models.curve import PowerCurve
-from solarcurve.models.fitting.borrowing import borrow
-from solarcurve.models.fitting.candidates import BASELINES, BLEND, ENSEMBLE, SHARED, Candidate, available_trainers
-from solarcurve.models.fitting.choices import choose_builder, choose_template, rank_predictors
-from solarcurve.models.fitting.parallel import one_blas_thread, run_each
-from solarcurve.models.fitting.quantile_selection import (
+from solarcurve.models.fitting.candidates import (
+    BASELINES,
+    BLEND,
+    ENSEMBLE,
+    SHARED,
+    Candidate,
+    available_trainers,
+    borrow,
+    one_blas_thread,
+    run_each,
+)
+from solarcurve.models.fitting.options import choose_builder, choose_template, rank_predictors
+from solarcurve.models.fitting.quantiles import (
     CalibrationSet,
     OutOfFold,
     QuantileSelection,
     select_quantiles,
+    unseen_power,
     validate_methods,
 )
-from solarcurve.models.fitting.recent_fit import fit_recent
 from solarcurve.models.fitting.selection import ModelSelection, refit_pick, select_model
-from solarcurve.models.pooling.shared_model import SharedModel
-from solarcurve.models.quantiles.methods import METHODS, choose_methods
-from solarcurve.models.seasons import unseen_months
+from solarcurve.models.pooling import SharedModel
+from solarcurve.models.quantiles.model import METHODS, choose_methods
+from solarcurve.models.recent_power import RecentPower
+from solarcurve.models.seasons import Adjustments, unseen_months
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.physics.sun import solar_days
 from solarcurve.physics.system import System
 from solarcurve.version import __version__
 
 _log = logging.getLogger(__name__)
+
+
+# Learning what recent power says of a curve's next errors.
+
+
+def fit_recent(
+    dataset: Dataset,
+    training: TrainingSet,
+    selection: ModelSelection,
+    adjustments: Adjustments,
+    quantiles: QuantileSelection | None,
+) -> RecentPower:
+    """On the days of the forward folds. Their outages and snow count too, since the meter will read those."""
+    out_of_fold_kw = selection.mix(selection.out_of_fold, selection.pick)
+    first = int(np.isfinite(out_of_fold_kw).argmax())
+    later = training.select(np.arange(len(training.is_clean)) >= np.flatnonzero(training.is_clean)[first])
+    predictors, point_kw = (
+        later.measured,
+        unseen_power(later, out_of_fold_kw[first:], selection.blend_of(selection.pick)),
+    )
+    table = adjustments.apply(predictors.alone(), point_kw, training.ceiling_kw)
+    table = table.assign(lasting=0.0).join(quantiles.calibrated) if quantiles else table
+    source = dataset.power_source or describe_frame(dataset.table, ["power_kw"], dataset.timing.label, None, ())
+    meter = Meter(source, dataset.power_timing or dataset.timing, training.builder.system.plant.total_dc_kw)
+    return RecentPower.fit(table, later.measured_kw, dataset.timing, meter, predictors.capacity_kw, training.ceiling_kw)
+
+
+# The training procedure. It sees nothing but the data set that it is given.
+
 _NEW_STEP = 0.1  # a smaller change in level is a known step measured again; no step that small is reported
 
 

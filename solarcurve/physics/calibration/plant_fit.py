@@ -10,19 +10,24 @@ import pandas as pd
 from solarcurve import tuned
 from solarcurve.errors import InputError
 from solarcurve.physics.angles import Array
-from solarcurve.physics.calibration.horizon_fit import fit_horizon
-from solarcurve.physics.calibration.orientation import ClearDays, fit_orientation, toward_usual
-from solarcurve.physics.calibration.ratings import fit_ac_limit, fit_gamma
-from solarcurve.physics.calibration.sample import Sample
-from solarcurve.physics.calibration.two_planes import TwoPlanes, fit_two_planes
-from solarcurve.physics.calibration.weather_fit import fit_flat_share, misfit
-from solarcurve.physics.chain import without_sensors
-from solarcurve.physics.chain_steps import ac_power
-from solarcurve.physics.mounting import poleward_arrays, usual_orientation
-from solarcurve.physics.sky import Sky, observe_sky
-from solarcurve.physics.stages.dc import DC
-from solarcurve.physics.stages.inverter import DcInput
-from solarcurve.physics.system import System
+from solarcurve.physics.calibration.orientation import (
+    ClearDays,
+    TwoPlanes,
+    fit_orientation,
+    fit_two_planes,
+    toward_usual,
+)
+from solarcurve.physics.calibration.parameters import (
+    Sample,
+    fit_ac_limit,
+    fit_flat_share,
+    fit_gamma,
+    fit_horizon,
+    misfit,
+)
+from solarcurve.physics.chain import Sky, ac_power, observe_sky, without_sensors
+from solarcurve.physics.stages.electrical import DC, DcInput
+from solarcurve.physics.system import System, poleward_arrays, usual_orientation
 
 _FEWEST_ROWS = 5
 _SEASON_DAYS = 60

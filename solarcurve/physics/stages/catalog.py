@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from solarcurve.physics.stages import clear_sky, dc, deposits, inverter, losses, reflection, row_effects
-from solarcurve.physics.stages.separation import SEPARATION
-from solarcurve.physics.stages.stage_model import Model
+from solarcurve.physics.stages import clear_sky, losses, reflection
+from solarcurve.physics.stages.base import Model
+from solarcurve.physics.stages.electrical import DC, INVERTER
+from solarcurve.physics.stages.irradiance import SEPARATION, TRANSPOSITION
+from solarcurve.physics.stages.losses import SNOW, SOILING
+from solarcurve.physics.stages.shading import BIFACIAL, SHADING
 from solarcurve.physics.stages.temperature import TEMPERATURE
-from solarcurve.physics.stages.transposition import TRANSPOSITION
 
 
 @dataclass(frozen=True)
@@ -32,12 +34,12 @@ STAGES = {
     "cloud": Stage(clear_sky.CLOUD),
     "separation": Stage(SEPARATION, {"site.atmosphere.yang5_regime": "yang5"}),
     "transposition": Stage(TRANSPOSITION),
-    "shading": Stage(row_effects.SHADING, {"plant.gcr": "view_factor"}),
+    "shading": Stage(SHADING, {"plant.gcr": "view_factor"}),
     "reflection": Stage(reflection.REFLECTION),
     "diffuse_reflection": Stage(reflection.DIFFUSE_REFLECTION),
-    "soiling": Stage(deposits.SOILING),
+    "soiling": Stage(SOILING),
     "bifacial": Stage(
-        row_effects.BIFACIAL,
+        BIFACIAL,
         {
             "plant.height_ratio": "infinite_sheds",
             "plant.bifaciality&plant.coefficients.rear_view_factor": "view_factor",
@@ -45,12 +47,12 @@ STAGES = {
         },
     ),
     "temperature": Stage(TEMPERATURE, {"plant.coefficients.linear_temperature": "linear", "plant.noct": "ross"}),
-    "dc": Stage(dc.DC, {"plant.module|plant.datasheet": "single_diode", "plant.coefficients.beyer": "beyer"}),
-    "snow": Stage(deposits.SNOW),
+    "dc": Stage(DC, {"plant.module|plant.datasheet": "single_diode", "plant.coefficients.beyer": "beyer"}),
+    "snow": Stage(SNOW),
     "degradation": Stage(losses.DEGRADATION, {"plant.degradation_percent": "linear"}),
     "dc_cable": Stage(losses.DC_CABLE, {"plant.dc_cable_percent": "ohmic"}),
     "losses": Stage(losses.LUMP_LOSSES),
-    "inverter": Stage(inverter.INVERTER, {"plant.inverter": "sandia"}),
+    "inverter": Stage(INVERTER, {"plant.inverter": "sandia"}),
     "ac_cable": Stage(losses.AC_CABLE, {"plant.ac_cable": "ohmic"}),
     "transformer": Stage(
         losses.TRANSFORMER,

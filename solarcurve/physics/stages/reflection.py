@@ -8,8 +8,8 @@ import numpy as np
 import pvlib
 
 from solarcurve.physics.angles import Array, arccosd, cosd, sind
-from solarcurve.physics.hardware import Coefficients
-from solarcurve.physics.stages.stage_model import Model
+from solarcurve.physics.plant import Coefficients
+from solarcurve.physics.stages.base import Model
 
 Beam = Callable[[Array, Coefficients], Array]  # of the cosine of the angle of incidence, 0 to 1
 SkyAndGround = tuple[Array | float, Array | float]

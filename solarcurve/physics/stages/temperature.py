@@ -7,8 +7,7 @@ import pandas as pd
 import pvlib
 
 from solarcurve.physics.angles import Array
-from solarcurve.physics.chain_inputs import ChainInputs, Plane
-from solarcurve.physics.stages.stage_model import Model
+from solarcurve.physics.stages.base import ChainInputs, Model, Plane
 
 DEFAULT_NOCT = 45.0
 # Mattei et al. (2006), as in Yang et al. (2024), eq. 52.

@@ -14,9 +14,8 @@ from typing import Any
 import pyarrow as pa
 import tomli_w
 
-from solarcurve.data.readers.any_table import read_table
-from solarcurve.data.tables.numbers import parse_numbers
-from solarcurve.data.tables.table import Table
+from solarcurve.data.io.formats import read_table
+from solarcurve.data.io.table import Table, parse_numbers
 from solarcurve.errors import InputError
 from solarcurve.pipelines.plant_file import PlantFile, read_plant_file
 

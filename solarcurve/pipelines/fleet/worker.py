@@ -1,22 +1,97 @@
-"""What a worker does for one plant. It writes to the disk only; the coordinating process talks to MLflow."""
+"""Training one plant of a fleet."""
 
+import hashlib
+import json
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
+import numpy as np
+import pandas as pd
 from filelock import FileLock, Timeout
 
+from solarcurve.data.io.archives import find_files
+from solarcurve.data.time.zones import calendar_longitude
 from solarcurve.errors import InputError, SolarcurveError
-from solarcurve.pipelines.fleet.held_out import HeldOut
+from solarcurve.models.scoring.metrics import PHYSICS
+from solarcurve.models.scoring.scores import RECENT_DAYS, RecentYield
+from solarcurve.models.storage import read_model
+from solarcurve.output import to_json, write_text
+from solarcurve.physics.sun import solar_days
 from solarcurve.pipelines.fleet.plants import Member
-from solarcurve.pipelines.fleet.receipts import digest_inputs, finished_metrics, write_receipt
 from solarcurve.pipelines.plant_file import PlantFile
 from solarcurve.pipelines.tracking.job_results import checksum
 from solarcurve.pipelines.tracking.versions import check_name
 from solarcurve.version import __version__
+
+# What a plant's held-out days tell when they stand beside those of other plants.
+
+_MOST_ROWS = 10_000
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    row_errors: pd.Series  # kW in daytime, by interval start
+    day_errors: pd.Series  # their sums, by solar day
+    recent: RecentYield
+
+    @classmethod
+    def read(cls, folder: Path, plant: PlantFile, metrics: dict[str, Any]) -> Self:
+        powers = ["measured_kw", "power_kw", PHYSICS]
+        table = pd.read_csv(folder / "predictions.csv", usecols=["time", "daytime", *powers]).dropna()
+        table = table[table["daytime"] == 1]
+        table = table[powers].set_axis(pd.DatetimeIndex(pd.to_datetime(table["time"], utc=True)))
+        days = table.groupby(solar_days(table.index, pd.Timedelta(0), calendar_longitude(plant.site))).sum()
+        row_errors, day_errors = (it["measured_kw"] - it["power_kw"] for it in (table.tail(_MOST_ROWS), days))
+        last = days.tail(RECENT_DAYS)
+        # A capacity that was fitted is no nameplate to fall short of.
+        nameplate = last[PHYSICS] / (metrics["fitted"]["output_factor"] if plant.plant.total_dc_kw else np.nan)
+        expected = np.column_stack([last["power_kw"], nameplate])
+        place = plant.site.latitude, plant.site.longitude
+        return cls(
+            row_errors, day_errors, RecentYield(place, last.index.to_numpy(), last["measured_kw"].to_numpy(), expected)
+        )
+
+
+# Telling whether a folder still holds the whole result of the same inputs.
+
+_RECEIPT = ".finished"
+
+
+def write_receipt(folder: Path, metrics: dict[str, Any], inputs: str) -> None:
+    write_text(folder / _RECEIPT, _receipt(metrics, inputs))
+
+
+def digest_inputs(plant: PlantFile) -> str:
+    """Changes with the settings, the contents of the data files and the release; not with comments or file times."""
+    digest = hashlib.sha256(f"{__version__} {plant.model_dump_json()}".encode())
+    for source in plant.data:
+        for path in find_files(source.path, plant.folder):
+            with path.open("rb") as data:
+                digest.update(hashlib.file_digest(data, "sha256").digest())
+    return digest.hexdigest()
+
+
+def _receipt(metrics: dict[str, Any], inputs: str) -> str:
+    """Ties the inputs to one result, so that it lapses if another job writes into the folder."""
+    return hashlib.sha256((inputs + to_json(metrics)).encode()).hexdigest()
+
+
+def finished_metrics(folder: Path, inputs: str) -> dict[str, Any] | None:
+    """The metrics of a whole result of these very inputs, if the folder holds one."""
+    try:
+        read_model(folder / "model")
+        metrics = json.loads((folder / "metrics.json").read_bytes())
+        is_ours = (folder / _RECEIPT).read_text(encoding="utf-8") == _receipt(metrics, inputs)
+    except (ValueError, OSError):
+        return None
+    return metrics if is_ours and all((folder / name).exists() for name in metrics["artifacts"]) else None
+
+
+# What a worker does for one plant. It writes to the disk only; the coordinating process talks to MLflow.
 
 Status = Literal["trained", "unchanged", "refused", "failed", "unregistered", "unfinished"]
 _LOCK_SECONDS = 600
@@ -73,7 +148,7 @@ def run_job(job: Job, member: Member, folder: Path, coordinator_version: str) ->
 
 def train_member(member: Member, plant: PlantFile, folder: Path) -> Delivery:
     """Train one plant into `folder`, unless that holds the result of the same inputs already."""
-    from solarcurve.pipelines.training import train
+    from solarcurve.pipelines.train import train
 
     check_name(plant.name)
     with holding_plant(folder, _LOCK_SECONDS):

@@ -19,10 +19,9 @@ import requests
 
 from solarcurve.errors import InputError
 from solarcurve.models.curve import PowerCurve
-from solarcurve.models.regression_curve import RegressionCurve
-from solarcurve.models.saved import load_folder
-from solarcurve.pipelines.tracking.relocation import follow, local_path
-from solarcurve.pipelines.tracking.store import DEFAULTS, configured_uris
+from solarcurve.models.loading import load_folder
+from solarcurve.models.regressions import RegressionCurve
+from solarcurve.pipelines.tracking.store import DEFAULTS, configured_uris, follow, local_path
 from solarcurve.pipelines.tracking.versions import CURVE_FOLDER, choose_version
 
 # Any other of MLflow's settings, such as a workspace or a certificate, might change what a lookup finds.

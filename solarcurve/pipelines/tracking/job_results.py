@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from solarcurve.errors import InputError
-from solarcurve.folders import read_steadily, settle
 from solarcurve.models.storage import MANIFEST, SHARED_KIND, Stored, blaming, read_model
+from solarcurve.output import read_steadily, settle
 
 METRICS = "metrics.json"
 _SECTIONS = {
@@ -54,11 +54,11 @@ def checksum(part: Path) -> str:
 def require_loadable(folder: Path) -> None:
     """Of a curve, or of a fleet's shared model. The imports are late, since logging a new job does not need them."""
     if read_model(folder).kind == SHARED_KIND:
-        from solarcurve.models.pooling.shared_model import SharedModel
+        from solarcurve.models.pooling import SharedModel
 
         SharedModel.load(folder)
     else:
-        from solarcurve.models.saved import load_folder
+        from solarcurve.models.loading import load_folder
 
         load_folder(folder)
 

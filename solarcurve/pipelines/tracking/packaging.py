@@ -14,7 +14,7 @@ from typing import Any
 from unittest.mock import patch
 
 import solarcurve
-from solarcurve.data.limits import MAX_MEMBERS
+from solarcurve.data.dataset import MAX_MEMBERS
 from solarcurve.data.units import DRIVERS, quantity_of
 from solarcurve.models.scoring.metrics import quantile_name
 from solarcurve.models.storage import Stored

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from solarcurve.models.curve import PowerCurve
-from solarcurve.models.saved import load_folder
+from solarcurve.models.loading import load_folder
 
 
 @dataclass(frozen=True)

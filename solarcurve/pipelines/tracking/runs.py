@@ -18,11 +18,16 @@ from pathlib import Path
 from typing import Any
 
 from solarcurve.pipelines.tracking.job_results import JobResults, checked_copy
-from solarcurve.pipelines.tracking.lineage import version_tags
 from solarcurve.pipelines.tracking.packaging import dependency_versions, save_pyfunc
-from solarcurve.pipelines.tracking.relocation import is_in_mlruns, record_moves
-from solarcurve.pipelines.tracking.store import Store, TrackingError, failures_of_artifacts, open_store
-from solarcurve.pipelines.tracking.versions import check_name, register_version
+from solarcurve.pipelines.tracking.store import (
+    Store,
+    TrackingError,
+    failures_of_artifacts,
+    is_in_mlruns,
+    open_store,
+    record_moves,
+)
+from solarcurve.pipelines.tracking.versions import check_name, register_version, version_tags
 from solarcurve.version import __version__
 
 _log = logging.getLogger(__name__)

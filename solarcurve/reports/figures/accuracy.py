@@ -1,5 +1,6 @@
-"""How the subject's predictions and quantiles stand to the measurements."""
+"""Figures of how predictions compare with measurements."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -7,26 +8,33 @@ import numpy as np
 import pandas as pd
 
 from solarcurve import tuned
-from solarcurve.charts.axes import Axis
-from solarcurve.charts.chart import Chart
-from solarcurve.charts.marks import (
+from solarcurve.data.checks.observations import thin
+from solarcurve.formatting import number, short_month
+from solarcurve.models.scoring.scores import PHYSICS, Comparison, as_dates
+from solarcurve.physics.chain import run_chain
+from solarcurve.physics.system import System
+from solarcurve.reports.charts import (
     BLUE,
     GREY,
     INK,
     ORANGE,
     PALE_BLUE,
+    PALE_GREY,
     PALE_ORANGE,
     PURPLE,
     SLATE,
+    Axis,
     Bars,
+    Cells,
+    Chart,
     Dots,
     Line,
     Mark,
     binned,
 )
-from solarcurve.models.scoring.comparison import PHYSICS, Comparison
-from solarcurve.reports.model_names import PHYSICS_ALONE, PREDICTED, in_words
-from solarcurve.wording import number, short_month
+from solarcurve.reports.verdict import MEASURED, PHYSICS_ALONE, PREDICTED, in_words
+
+# How the subject's predictions and quantiles stand to the measurements.
 
 _MOST_SAMPLED = 200_000
 _MOST_BINS = 20
@@ -176,3 +184,107 @@ def draw_calibration(quantiles: Mapping[str, Any]) -> list[Chart]:
         caption="High ends mean that the bands are too narrow, a hump that they are too wide.",
     )
     return [reliability, histogram]
+
+
+# Energy by day and by month, and how it drifts against the prediction.
+
+
+def draw_energy(comparison: Comparison, scores: Mapping[str, Any], days: pd.DataFrame) -> list[Chart]:
+    months = pd.DataFrame(scores["by_month"])
+    at, (unit, kwh) = np.arange(len(months)), _unit(days["measured_kwh"])
+    daily = draw_daily_energy(as_dates(days.index.to_numpy()), days["measured_kwh"], days["predicted_kwh"])
+    monthly = Chart(
+        "Monthly energy",
+        [
+            Bars(at, months["measured_kwh"] / kwh, 0.36, -0.19, label=MEASURED, colour=PALE_GREY),
+            Bars(at, months["predicted_kwh"] / kwh, 0.36, 0.19, label=PREDICTED, colour=PALE_BLUE),
+        ],
+        x=Axis(names=[short_month(month) for month in months["month"]]),
+        y=Axis(unit),
+        caption="Both sum the scored rows only, so a month with gaps shows less than its meter.",
+        height=180,
+    )
+    return [daily, monthly, _draw_drift(comparison)]
+
+
+def draw_daily_energy(dates: np.ndarray, measured_kwh: pd.Series, predicted_kwh: pd.Series) -> Chart:
+    (unit, kwh), are_few = _unit(measured_kwh), len(dates) < 120
+    marks = [
+        Bars(dates, measured_kwh / kwh, 0.8 if are_few else 1, label=MEASURED, colour=PALE_GREY),
+        Dots(dates, predicted_kwh / kwh, size=5.5 if are_few else 3.8, label=PREDICTED),
+    ]
+    return Chart("Daily energy", marks, y=Axis(f"{unit} a day", low=0), height=190)
+
+
+def _unit(daily_kwh: pd.Series) -> tuple[str, int]:
+    return ("MWh", 1000) if daily_kwh.max() > 2000 else ("kWh", 1)
+
+
+def _draw_drift(comparison: Comparison) -> Chart:
+    clean = comparison.clean
+    power = {"measured": comparison.measured[clean], "predicted": comparison.predicted(comparison.subject)[clean]}
+    days = pd.DataFrame(power, copy=False).groupby(comparison.days[clean]).sum()
+    length = max(math.ceil(len(days) / 26), 1)
+    runs = days.assign(day=days.index).groupby(np.arange(len(days)) // length).mean()
+    caption = "A lasting fall suggests soiling, degradation or a fault; a yearly wave, the season."
+    if third := len(days) // 3:
+        first, last = (number(_delivered(part.sum()), 0) for part in (days.iloc[:third], days.iloc[-third:]))
+        caption = f"{first}% in the first third of the days and {last}% in the last. {caption}"
+    dates, shares = as_dates(runs["day"].round().to_numpy()), _delivered(runs).to_numpy()
+    reach = 1.15 * np.abs(shares[np.isfinite(shares)] - 100).max(initial=5)
+    return Chart(
+        "Drift over time",
+        [Line(dates, np.full(len(dates), 100), width=1, colour=INK), Line(dates, shares, width=2.2)],
+        y=Axis("measured energy, % of predicted, on clean rows", max(100 - reach, 0), 100 + reach),
+        caption=caption,
+        height=180,
+    )
+
+
+def _delivered(energy: pd.DataFrame | pd.Series) -> Any:
+    return 100 * energy["measured"] / np.where(energy["predicted"] > 0, energy["predicted"], np.nan)
+
+
+# The plant under its sky: where the sun gives less power than it should, the horizon, and the planes.
+
+_AZIMUTH_STEP, _ELEVATION_STEP = 5, 3  # degrees
+_SUNNY = 0.7  # a clear-sky index
+_FEWEST_ROWS, _MOST_ROWS = 2, 40_000
+_SHARES = {"under 40%": 0.0, "40-60%": 0.4, "60-80%": 0.6, "80-90%": 0.8, "90% or more": 0.9}
+_COLOURS = ("#12304f", "#2f6aa8", "#7fa9d4", "#c4d8ec", "#f6e7b4")
+
+
+def draw_sun_path(history: pd.DataFrame, system: System, duration: pd.Timedelta, weather: pd.DataFrame) -> Chart:
+    """`history` is from `build_rows`, and `weather` is what the chain reads on its rows."""
+    turn = system.site.equator_azimuth - 180  # puts the noon sun in the middle
+    is_sunny = history["usable"] & (history["clearsky_index"] > _SUNNY) & (history["solar_zenith"] < 90)
+    rows = thin(is_sunny.to_numpy(), _MOST_ROWS)
+    open_sky = run_chain(system.replace(site=system.site.replace(horizon=())), weather.iloc[rows], duration)
+    sunny = history.iloc[rows].assign(open_sky_kw=open_sky["power_kw"], solar_azimuth=open_sky["solar_azimuth"])
+    sunny = sunny.dropna(subset=["power_kw", "open_sky_kw"])
+    columns = ((sunny["solar_azimuth"] - turn) % 360 // _AZIMUTH_STEP).astype(int)
+    lines = ((90 - sunny["solar_zenith"]) // _ELEVATION_STEP).astype(int)
+    sums = sunny.groupby([lines, columns])[["power_kw", "open_sky_kw"]].sum(min_count=_FEWEST_ROWS).dropna()
+    cells = np.full((90 // _ELEVATION_STEP + 1, 360 // _AZIMUTH_STEP), len(_COLOURS))
+    share = sums["power_kw"].clip(0) / sums["open_sky_kw"].clip(1e-9)
+    cells[sums.index.get_level_values(0), sums.index.get_level_values(1)] = np.digitize(share, [*_SHARES.values()]) - 1
+
+    marks: list[Mark] = [Cells([0, 360], [0, len(cells) * _ELEVATION_STEP], cells, [*_COLOURS, "#ffffff"])]
+    if system.site.horizon:
+        across = np.arange(0.0, 361, 2)
+        marks.append(Line(across, system.site.horizon_elevation(across + turn), label="horizon", colour=INK))
+    if fixed := [array for array in system.plant.subarrays if not array.is_tracker]:
+        facing = [((array.surface_azimuth or 0) - turn) % 360 for array in fixed]
+        normals = [90 - (array.surface_tilt or 0) for array in fixed]
+        marks.append(Dots(facing, normals, size=11, label="where a plane points", colour=ORANGE))
+    bearing = "90 is east and 270 west" if not turn else "from south: 90 is west, 180 north and 270 east"
+    return Chart(
+        "Shade along the sun's path",
+        marks,
+        x=Axis(f"the sun's azimuth, °; {bearing}", 0, 360, 45),
+        y=Axis("elevation, °", 0, 90, 15),
+        caption="Measured power as a share of what an open sky would give, in sunny weather. Dark patches are shade. "
+        "White is sky where the sun was not seen.",
+        height=260,
+        key=list(zip(_SHARES, _COLOURS, strict=True)),
+    )

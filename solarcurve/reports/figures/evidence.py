@@ -5,19 +5,21 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from solarcurve.charts.axes import Axis
-from solarcurve.charts.chart import Chart
-from solarcurve.charts.marks import BLUE, GREY, INK, ORANGE, Band, Dots, Line, Mark
-from solarcurve.data.quality.expectation import daily_ratio, fit_shape
-from solarcurve.data.quality.findings.finding import Finding
-from solarcurve.data.quality.findings.lags import DailyTiming, time_against_sun
-from solarcurve.data.quality.findings.unrelated_weather import daily_levels
-from solarcurve.data.quality.observations import Observations
-from solarcurve.data.quality.planes import Light, direction
-from solarcurve.data.quality.row_groups import quantile
+from solarcurve.data.checks.clock import DailyTiming, time_against_sun
+from solarcurve.data.checks.observations import (
+    Finding,
+    Light,
+    Observations,
+    daily_ratio,
+    direction,
+    fit_shape,
+    quantile,
+)
+from solarcurve.data.checks.plant import daily_levels
 from solarcurve.data.units import standard_unit, table_name
-from solarcurve.models.scoring.comparison import as_dates
-from solarcurve.wording import long_date
+from solarcurve.formatting import long_date
+from solarcurve.models.scoring.scores import as_dates
+from solarcurve.reports.charts import BLUE, GREY, INK, ORANGE, Axis, Band, Chart, Dots, Line, Mark
 
 _EDGE = 0.03  # of a day's peak: where its light starts and ends
 _DAYS_SHOWN = 4

@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 
 from solarcurve.data.services import open_meteo as client
-from solarcurve.data.services.open_meteo import Query, address, fetch
-from solarcurve.data.services.retries import ServiceError
+from solarcurve.data.services.open_meteo import Query, ServiceError, address, fetch
 from solarcurve.errors import InputError
 from tests.stand_ins import over_limit, refusal, serving
 

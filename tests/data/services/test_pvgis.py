@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import solarcurve
-from solarcurve.data.services import retries
+from solarcurve.data.services import open_meteo as retries
 from solarcurve.data.services.pvgis import pvgis_address
 from tests.stand_ins import serving
 

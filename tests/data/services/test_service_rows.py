@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solarcurve.data.preparation.weather import prepare_weather
-from solarcurve.data.services.retries import ServiceError
-from solarcurve.data.services.service_rows import past_rows
-from solarcurve.data.services.weather_service import WeatherService
+from solarcurve.data.prepare.align import prepare_weather
+from solarcurve.data.services.open_meteo import ServiceError, WeatherService
+from solarcurve.data.services.weather import past_rows
 from solarcurve.errors import InputError
-from solarcurve.physics.site import Site
+from solarcurve.physics.plant import Site
 from tests.stand_ins import over_limit, refusal
 
 HOURS = pd.date_range("2023-12-20", "2024-01-31", freq="1h", tz="UTC")

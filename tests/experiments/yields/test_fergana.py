@@ -6,8 +6,8 @@ from experiments.yields import fergana
 from solarcurve.models.scoring.metrics import score
 from solarcurve.physics.chain import run_chain
 from solarcurve.physics.system import Chain, Plant, Site, System
-from solarcurve.physics.yields.mean_year import DAYS_IN_MONTH
-from solarcurve.pipelines.yields.monthly_yield import compare
+from solarcurve.physics.yields.monthly import DAYS_IN_MONTH
+from solarcurve.pipelines.yields.monthly import compare
 
 FRONT = [106.8, 96.6, 105.9, 121.9, 158.3, 181.3, 193.6, 210.7, 216.1, 162.6, 110.1, 95.5, 1759.4]
 AT_15_DEGREES = [112.6, 103.3, 115.3, 132.8, 171.5, 195.0, 207.1, 221.3, 221.8, 168.9, 116.0, 100.9, 1866.4]

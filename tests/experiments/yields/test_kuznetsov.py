@@ -5,8 +5,7 @@ import pytest
 from scipy import optimize
 
 from experiments.yields import kuznetsov
-from solarcurve.physics.yields.cloud_laws import Beta
-from solarcurve.physics.yields.cloudy_day import CloudyDay
+from solarcurve.physics.yields.daily import Beta, CloudyDay
 
 DAYS = date(2025, 5, 7), date(2024, 11, 7)
 

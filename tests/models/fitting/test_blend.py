@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from solarcurve.models.fitting.candidates import forward_folds
-from solarcurve.models.fitting.weights import blend_weights
+from solarcurve.models.fitting.selection import blend_weights
 
 POWER = np.full(4000, 10.0)
 

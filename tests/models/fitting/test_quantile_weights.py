@@ -1,6 +1,6 @@
 import pytest
 
-from solarcurve.models.fitting.weights import pinball_weights
+from solarcurve.models.fitting.selection import pinball_weights
 from tests.models.quantiles.known_law import sample_and_truth
 
 SAMPLE, TRUTH = sample_and_truth()

@@ -10,12 +10,12 @@ import pytest
 
 import solarcurve
 from solarcurve.data.dataset import Dataset
-from solarcurve.data.timeline.timing import Timing
+from solarcurve.data.time.steps import Timing
 from solarcurve.errors import InputError
-from solarcurve.models.adjustments import Adjustments
 from solarcurve.models.fitting.procedure import fit_curve, refit_curve
-from solarcurve.models.quantiles.knots import KNOT_COLUMNS
+from solarcurve.models.quantiles.calibration import KNOT_COLUMNS
 from solarcurve.models.scoring.metrics import coverage, width
+from solarcurve.models.seasons import Adjustments
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.physics.system import Plant, Site, System
 from tests.synthetic import PLANT, SITE, history

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import solarcurve
-from solarcurve.physics.sky import observe_sky
+from solarcurve.physics.chain import observe_sky
 from solarcurve.physics.system import System
 from tests.synthetic import PLANT, SITE, history
 

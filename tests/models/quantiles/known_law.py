@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.stats import logistic
 
-from solarcurve.features.ensembles import ENSEMBLES
+from solarcurve.features.forecasts import ENSEMBLES
 from solarcurve.features.predictors import Predictors
-from solarcurve.models.learner import Examples, LearnerInputs
-from solarcurve.models.quantiles.knots import KNOTS
-from solarcurve.models.quantiles.methods import METHODS
-from solarcurve.models.quantiles.quantile_model import run_method
+from solarcurve.models.learners.base import Examples, LearnerInputs
+from solarcurve.models.quantiles.calibration import KNOTS
+from solarcurve.models.quantiles.model import METHODS, run_method
 
 CLEAR_KW = 10.0
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from solarcurve.models.quantiles.conformal import apply_shifts, fit_shifts
+from solarcurve.models.quantiles.calibration import apply_shifts, fit_shifts
 from tests.models.quantiles.known_law import knot, sample_and_truth
 
 SAMPLE, TRUTH = sample_and_truth(rows=7200)

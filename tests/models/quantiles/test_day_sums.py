@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from solarcurve.models.quantiles.day_sums import DaySums, fit_correlation, fit_drift
-from solarcurve.models.quantiles.knots import KNOTS
+from solarcurve.models.quantiles.calibration import KNOTS
+from solarcurve.models.quantiles.model import DaySums, fit_correlation, fit_drift
 
 SPREAD = np.array([1.0, 2, 3, 4, 4, 3, 2, 1])
 ONE_DAY = norm.ppf(KNOTS, 20, SPREAD[:, None])

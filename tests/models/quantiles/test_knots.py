@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.stats import norm
 
-from solarcurve.models.quantiles.knots import KNOTS, at_levels, bounded, knot_loss
+from solarcurve.models.quantiles.calibration import KNOTS, at_levels, bounded, knot_loss
 
 
 def test_a_normal_law_is_exact_between_and_beyond_the_knots():

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from solarcurve.errors import InputError
-from solarcurve.models.quantiles.methods import METHODS, choose_methods
+from solarcurve.models.learners.mlp import Mlp
+from solarcurve.models.quantiles.model import METHODS, choose_methods
 from solarcurve.models.storage import read_model, write_model
-from solarcurve.models.trainers.mlp import Mlp
 from tests.models.quantiles.known_law import knot, sample_and_truth
 
 # The other ensembles reach the same calibrations with other members.

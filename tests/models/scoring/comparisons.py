@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from solarcurve.data.timeline.timing import Timing
-from solarcurve.models.scoring.comparison import Comparison
+from solarcurve.data.time.steps import Timing
+from solarcurve.models.scoring.scores import Comparison
 
 NORMAL_QUANTILES = {"q0.05": -1.6449, "q0.25": -0.6745, "q0.5": 0.0, "q0.75": 0.6745, "q0.95": 1.6449}
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from solarcurve.models.scoring.bootstrap import resample_errors
+from solarcurve.models.scoring.scores import resample_errors
 
 
 def difference_interval(first, second, observed, days, metric="rmse"):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from solarcurve.models.scoring.neighbours import RecentYield, compare_with_neighbours
+from solarcurve.models.scoring.scores import RecentYield, compare_with_neighbours
 
 EXPECTED = np.linspace(5, 20, 30)
 WEATHER_ERROR = np.where(np.arange(30) < 15, 0.5, 1.0)  # the forecast was too bright at every plant

@@ -7,11 +7,19 @@ import pytest
 
 from solarcurve.physics.angles import cosd
 from solarcurve.physics.chain import run_chain
-from solarcurve.physics.chain_inputs import Irradiance
-from solarcurve.physics.hardware import Coefficients
-from solarcurve.physics.stages import clear_sky, reflection, separation
-from solarcurve.physics.stages.rest2 import rest2_irradiance
-from solarcurve.physics.stages.transposition import TRANSPOSITION
+from solarcurve.physics.plant import Coefficients
+from solarcurve.physics.stages import clear_sky, reflection
+from solarcurve.physics.stages.base import Irradiance
+from solarcurve.physics.stages.clear_sky import rest2_irradiance
+from solarcurve.physics.stages.irradiance import (
+    ENGERER2_2015,
+    ENGERER2_BY_MINUTES,
+    TRANSPOSITION,
+    YANG4,
+    YANG5_BY_REGIME,
+    brl_fraction,
+    engerer_fraction,
+)
 from solarcurve.physics.system import Site
 from tests.physics.builders import HOUR, INSTANT, make_plane, make_sun, make_system, make_weather, one
 from tests.synthetic import SITE, history
@@ -100,16 +108,16 @@ POINTS = [(0.75, 0.78, 12, 30, 0.2, 0.7, 0.74), (0.4, 0.72, 9, 60, 0.8, 0.45, 0.
 @pytest.mark.parametrize(
     ("coefficients", "expected"),
     [
-        (separation.ENGERER2_2015, (0.19224, 0.91844, 0.34784)),
-        (separation.ENGERER2_BY_MINUTES[1], (0.20673, 0.91577, 0.19255)),
-        (separation.ENGERER2_BY_MINUTES[15], (0.21321, 0.91616, 0.15279)),
-        (separation.ENGERER2_BY_MINUTES[60], (0.19724, 0.90955, 0.11963)),
-        (separation.YANG4, (0.15601, 0.93574, 0.33391)),
-        (separation.YANG5_BY_REGIME[1], (0.25730, 0.79186, 0.27752)),
-        (separation.YANG5_BY_REGIME[2], (0.23368, 0.86097, 0.26826)),
-        (separation.YANG5_BY_REGIME[3], (0.34158, 0.97933, 0.30597)),
-        (separation.YANG5_BY_REGIME[4], (0.17049, 0.87901, 0.30824)),
-        (separation.YANG5_BY_REGIME[5], (0.18836, 0.89953, 0.31900)),
+        (ENGERER2_2015, (0.19224, 0.91844, 0.34784)),
+        (ENGERER2_BY_MINUTES[1], (0.20673, 0.91577, 0.19255)),
+        (ENGERER2_BY_MINUTES[15], (0.21321, 0.91616, 0.15279)),
+        (ENGERER2_BY_MINUTES[60], (0.19724, 0.90955, 0.11963)),
+        (YANG4, (0.15601, 0.93574, 0.33391)),
+        (YANG5_BY_REGIME[1], (0.25730, 0.79186, 0.27752)),
+        (YANG5_BY_REGIME[2], (0.23368, 0.86097, 0.26826)),
+        (YANG5_BY_REGIME[3], (0.34158, 0.97933, 0.30597)),
+        (YANG5_BY_REGIME[4], (0.17049, 0.87901, 0.30824)),
+        (YANG5_BY_REGIME[5], (0.18836, 0.89953, 0.31900)),
     ],
 )
 def test_engerer_and_yang_give_the_worked_values(coefficients, expected):
@@ -117,14 +125,14 @@ def test_engerer_and_yang_give_the_worked_values(coefficients, expected):
         sun = make_sun(zenith, solar_time=solar_time)
         extra = sun.dni_extra * sun.cos_zenith
         hour = one(hourly) if len(coefficients) == 8 else None
-        assert separation.engerer_fraction(coefficients, kt * extra, clear_kt * extra, sun, hour) == pytest.approx(
+        assert engerer_fraction(coefficients, kt * extra, clear_kt * extra, sun, hour) == pytest.approx(
             fraction, abs=6e-6
         )
 
 
 def test_brl_gives_the_worked_values():
     kt, _, solar_time, zenith, _, daily, persistence = np.transpose(POINTS)
-    fraction = separation.brl_fraction(kt, solar_time, 90 - zenith, daily, persistence)
+    fraction = brl_fraction(kt, solar_time, 90 - zenith, daily, persistence)
     assert fraction == pytest.approx([0.19172, 0.80869, 0.08924], abs=6e-6)
 
 
@@ -135,7 +143,7 @@ def test_brl_reads_the_days_clearness_and_the_neighbouring_rows():
     kt = weather.ghi.to_numpy() / extra
     solar_time = (weather.index.hour + 5 / 15 + sun.equation_of_time / 60).to_numpy()
     persistence = np.array([kt[1], (kt[0] + kt[2]) / 2, kt[1]])
-    expected = separation.brl_fraction(kt, solar_time, sun.elevation.to_numpy(), 1700 / extra.sum(), persistence)
+    expected = brl_fraction(kt, solar_time, sun.elevation.to_numpy(), 1700 / extra.sum(), persistence)
     result = run_chain(make_system(chain={"separation": "brl"}), weather, INSTANT)
     assert (result.dhi / result.ghi).to_numpy() == pytest.approx(expected, abs=1e-5)
 
@@ -145,7 +153,7 @@ def test_engerer2_takes_the_coefficients_of_the_time_step(step, minutes):
     weather = make_weather(step=step, ghi=700)
     row = run_chain(make_system(chain={"separation": "engerer2"}), weather, INSTANT).iloc[0]
     sun = make_sun(row.solar_zenith, day=173, solar_time=11.3)
-    expected = separation.engerer_fraction(separation.ENGERER2_BY_MINUTES[minutes], one(700), one(row.ghi_clear), sun)
+    expected = engerer_fraction(ENGERER2_BY_MINUTES[minutes], one(700), one(row.ghi_clear), sun)
     assert row.dhi / 700 == pytest.approx(expected, abs=3e-4)
 
 

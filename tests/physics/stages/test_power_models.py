@@ -7,10 +7,11 @@ import pytest
 
 from solarcurve.errors import InputError
 from solarcurve.physics.chain import clear_power, run_chain
-from solarcurve.physics.chain_inputs import Irradiance
-from solarcurve.physics.mounting import orient
-from solarcurve.physics.stages import dc, inverter, losses, row_effects, temperature
-from solarcurve.physics.system import Plant, Subarray
+from solarcurve.physics.stages import losses, temperature
+from solarcurve.physics.stages.base import Irradiance
+from solarcurve.physics.stages.electrical import DC, DcInput, sandia, sapm, single_diode
+from solarcurve.physics.stages.shading import SHADING, Poa, shaded_fraction, view_factor
+from solarcurve.physics.system import Plant, Subarray, orient
 from tests.physics.builders import (
     INSTANT,
     clear_weather,
@@ -34,24 +35,20 @@ HUAWEI = "Huawei_Technologies_Co___Ltd___SUN2000_100KTL_USH0__800V_"
 def test_the_shaded_fraction_gives_the_worked_values(tilt, pitch, elevation, azimuth, expected):
     sun = make_sun(90 - elevation, azimuth)
     plane = orient(Subarray(surface_tilt=tilt, surface_azimuth=180), sun)
-    assert row_effects.shaded_fraction(sun, plane, 1 / pitch) == pytest.approx(expected, abs=6e-6)
+    assert shaded_fraction(sun, plane, 1 / pitch) == pytest.approx(expected, abs=6e-6)
 
 
 @pytest.mark.parametrize(("model", "view"), [("view_factor", 0.89562), ("masking_angle", 0.89705)])
 def test_the_first_of_four_rows_is_unshaded(model, view):
     inputs = make_inputs(make_sun(80))
     plane = orient(Subarray(surface_tilt=30, surface_azimuth=180, gcr=0.4, rows=4), inputs.sun)
-    poa = row_effects.SHADING[model].run(
-        inputs, Irradiance(one(0), one(0), one(100)), plane, row_effects.Poa(one(200), one(93.301), one(5))
-    )
+    poa = SHADING[model].run(inputs, Irradiance(one(0), one(0), one(100)), plane, Poa(one(200), one(93.301), one(5)))
     assert np.ravel(poa) == pytest.approx([200 * (1 - 0.75 * 0.32463), 0.25 * 93.301 + 75 * view, 5], abs=2e-3)
 
 
 def test_the_rear_view_factor_gives_the_worked_value():
     inputs = make_inputs(albedo=0.25, coefficients={"rear_view_factor": 0.5})
-    assert row_effects.view_factor(inputs, Irradiance(one(800), one(0), one(0)), make_plane(), None) == pytest.approx(
-        100
-    )
+    assert view_factor(inputs, Irradiance(one(800), one(0), one(0)), make_plane(), None) == pytest.approx(100)
 
 
 def test_an_upright_bifacial_module_gives_what_two_modules_back_to_back_would():
@@ -128,11 +125,11 @@ def test_fuentes_follows_pvlib_and_survives_a_gap():
 )
 def test_dc_power_gives_the_worked_values(model, irradiance, temp_cell, expected):
     plant = Plant(coefficients={"beyer": (0.96, 0.995)})
-    assert dc.DC[model].run(plant, one(irradiance), one(temp_cell)).power == pytest.approx(expected, abs=2e-5)
+    assert DC[model].run(plant, one(irradiance), one(temp_cell)).power == pytest.approx(expected, abs=2e-5)
 
 
 def test_a_diode_fitted_to_a_datasheet_passes_through_its_peak():
-    output = dc.single_diode(Plant(datasheet=DATASHEET), np.array([1000.0, 1000]), np.array([25.0, 50]))
+    output = single_diode(Plant(datasheet=DATASHEET), np.array([1000.0, 1000]), np.array([25.0, 50]))
     assert output.volts[0] == pytest.approx(41.8, abs=0.01)
     assert -0.0042 < (output.power[1] - 1) / 25 < -0.003
 
@@ -144,28 +141,26 @@ def test_library_modules_agree_with_pvlib_under_either_spelling():
         *conditions, *entry[["alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s", "Adjust"]]
     )
     watts = np.asarray(pvlib.pvsystem.singlediode(*diode)["p_mp"])
-    assert dc.single_diode(Plant(module="Canadian Solar Inc. CS5P-220M"), *conditions).power == pytest.approx(
+    assert single_diode(Plant(module="Canadian Solar Inc. CS5P-220M"), *conditions).power == pytest.approx(
         watts / watts[0]
     )
 
     name = "Canadian_Solar_CS5P_220M___2009_"
     watts = pvlib.pvsystem.sapm(*conditions, pvlib.pvsystem.retrieve_sam("SandiaMod")[name])["p_mp"]
-    assert dc.sapm(Plant(module=name), *conditions).power == pytest.approx(watts / watts[0])
+    assert sapm(Plant(module=name), *conditions).power == pytest.approx(watts / watts[0])
 
 
 def test_an_unknown_module_is_refused_with_the_nearest_name():
     with pytest.raises(InputError, match=r"plant\.module.*Canadian_Solar_CS5P_220M___2009_"):
-        dc.sapm(Plant(module="Canadian Solar CS5P 220M"), one(800), one(25))
+        sapm(Plant(module="Canadian Solar CS5P 220M"), one(800), one(25))
 
 
 def test_two_sandia_inverters_give_twice_what_pvlib_gives_for_one():
     watts, volts = np.linspace(0, 60e3, 61), (np.full(61, 950.0), np.full(61, 1200.0))
     unit = pvlib.pvsystem.retrieve_sam("CECInverter")[HUAWEI]
     expected = pvlib.inverter.sandia_multi(volts, (watts + 1e-9, 0.8 * watts), unit).clip(0)
-    dc_inputs = [inverter.DcInput(2 * watts / 1000, volts[0]), inverter.DcInput(1.6 * watts / 1000, volts[1])]
-    assert np.minimum(inverter.sandia(Plant(inverter=HUAWEI), dc_inputs, 200), 200) == pytest.approx(
-        expected / 500, abs=1e-6
-    )
+    dc_inputs = [DcInput(2 * watts / 1000, volts[0]), DcInput(1.6 * watts / 1000, volts[1])]
+    assert np.minimum(sandia(Plant(inverter=HUAWEI), dc_inputs, 200), 200) == pytest.approx(expected / 500, abs=1e-6)
 
 
 def test_the_dc_cable_loses_the_worked_value_and_a_quarter_of_it_at_half_current():

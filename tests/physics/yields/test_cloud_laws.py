@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from solarcurve import InputError
-from solarcurve.physics.yields.cloud_laws import CLOUD_FITS, Beta, BetaMixture, Kumaraswamy
+from solarcurve.physics.yields.daily import CLOUD_FITS, Beta, BetaMixture, Kumaraswamy
 
 TWO_HUMPS = BetaMixture(((0.6, Beta(2, 8)), (0.4, Beta(8, 2))))
 

@@ -8,8 +8,7 @@ from scipy import integrate, stats
 
 from solarcurve.physics.stages.clear_sky import kasten_czeplak
 from solarcurve.physics.system import Chain, Plant, Site, System
-from solarcurve.physics.yields.cloud_laws import Beta, BetaMixture, Kumaraswamy
-from solarcurve.physics.yields.cloudy_day import CloudyDay, air_factor, clear_day
+from solarcurve.physics.yields.daily import Beta, BetaMixture, CloudyDay, Kumaraswamy, air_factor, clear_day
 
 TWO_HUMPS = BetaMixture(((0.6, Beta(2, 8)), (0.4, Beta(8, 2))))
 DRAWS = 200_000

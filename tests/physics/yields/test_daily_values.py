@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from solarcurve.physics.system import Site
-from solarcurve.physics.yields.daily_values import daily_cloud_cover, daily_irradiation
+from solarcurve.physics.yields.daily import daily_cloud_cover, daily_irradiation
 
 SITE = Site(latitude=52, longitude=0, altitude=0)
 HOUR = pd.Timedelta("1h")

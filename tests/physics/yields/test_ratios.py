@@ -3,7 +3,7 @@ from dataclasses import astuple
 
 import pytest
 
-from solarcurve.physics.totals import sum_yields
+from solarcurve.physics.yields.totals import sum_yields
 
 
 def test_yields_of_two_half_hours_worked_by_hand():

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from solarcurve import InputError
-from solarcurve.physics.yields.weibull import WEIBULL_FITS, Weibull, fit_weibull
+from solarcurve.physics.yields.daily import WEIBULL_FITS, Weibull, fit_weibull
 
 FERGANA = np.array([2.25, 2.83, 3.28, 4.19, 5.45, 6.71, 6.84, 6.82, 6.03, 3.90, 2.49, 1.98])
 

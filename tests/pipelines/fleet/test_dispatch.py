@@ -8,8 +8,9 @@ from types import SimpleNamespace
 import pytest
 from distributed import Client, Status
 
-from solarcurve.pipelines.fleet import cluster, dispatch
-from solarcurve.pipelines.fleet.dispatch import ClusterError, Dispatcher
+from solarcurve.pipelines.fleet import cluster
+from solarcurve.pipelines.fleet import cluster as dispatch
+from solarcurve.pipelines.fleet.cluster import ClusterError, Dispatcher
 from tests.pipelines.fleet.clusters import cluster_of_threads
 from tests.pipelines.services import wait_until
 

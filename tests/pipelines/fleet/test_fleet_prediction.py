@@ -10,8 +10,9 @@ import pandas as pd
 import pytest
 
 import solarcurve
-from solarcurve.pipelines.fleet import fleet_forecast, fleet_prediction
-from solarcurve.pipelines.fleet_folder import write_correlations
+from solarcurve.pipelines.fleet import predict as fleet_forecast
+from solarcurve.pipelines.fleet import predict as fleet_prediction
+from solarcurve.pipelines.predict import write_correlations
 from tests.stand_ins import as_served, refusal
 from tests.synthetic import PLANT, SITE, history
 

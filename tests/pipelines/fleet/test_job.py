@@ -17,7 +17,10 @@ import psutil
 import pytest
 from distributed import Client
 
-from solarcurve.pipelines.fleet import cluster, coordinator, dispatch, ranking, worker
+from solarcurve.pipelines.fleet import cluster, worker
+from solarcurve.pipelines.fleet import cluster as dispatch
+from solarcurve.pipelines.fleet import train as coordinator
+from solarcurve.pipelines.fleet import train as ranking
 from solarcurve.pipelines.fleet.plants import Member
 from solarcurve.pipelines.fleet.worker import run_job, train_member
 from solarcurve.version import __version__
@@ -162,7 +165,7 @@ def test_plants_trained_while_mlflow_was_down_are_registered_by_the_rerun(fleet,
 
 
 def test_a_crash_in_one_plant_does_not_stop_the_rest(fleet, monkeypatch):
-    from solarcurve.pipelines import training as job
+    from solarcurve.pipelines import train as job
 
     def train(plant, *arguments, real=job.train, **options):
         if plant.name == "cursed":

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from solarcurve.pipelines.fleet.memory import check_address_space, memory_limit, share_memory
+from solarcurve.pipelines.fleet.cluster import check_address_space, memory_limit, share_memory
 
 GB = 10**9
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from solarcurve import InputError
-from solarcurve.data.tables.archives import find_files
+from solarcurve.data.io.archives import find_files
 from solarcurve.pipelines.fleet.plants import find_members
 from solarcurve.pipelines.plant_file import PlantFile
 from tests.synthetic import history, write_plant

@@ -13,14 +13,12 @@ import pytest
 import solarcurve
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.training_set import build_training_set, check_data
-from solarcurve.models.fitting.borrowing import SharedCandidate
-from solarcurve.models.fitting.candidates import Candidate, forward_folds
-from solarcurve.pipelines.fleet import pools
+from solarcurve.models.fitting.candidates import Candidate, SharedCandidate, forward_folds
+from solarcurve.pipelines.fleet import train as pools
 from solarcurve.pipelines.fleet.plants import find_members
 from solarcurve.pipelines.fleet.worker import run_job
-from solarcurve.pipelines.joining import load_shared
-from solarcurve.pipelines.plant_data import read_dataset
-from solarcurve.pipelines.plant_file import read_plant_file
+from solarcurve.pipelines.plant_file import read_dataset, read_plant_file
+from solarcurve.pipelines.training_steps import load_shared
 from solarcurve.version import __version__
 from tests.pipelines.fleet.clusters import cluster_of_threads
 from tests.pipelines.services import new_store

@@ -1,1 +1,0 @@
-"""Exports that state their own zone, label and units. `catalogue` lists them."""

@@ -1,1 +1,0 @@
-"""NetCDF and GRIB files to the series of their variables at the plant."""

@@ -1,0 +1,1 @@
+"""Reading files and frames: tables, known formats and grids."""

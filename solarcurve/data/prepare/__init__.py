@@ -1,0 +1,1 @@
+"""From raw rows to one aligned table."""

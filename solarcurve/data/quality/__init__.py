@@ -1,1 +1,0 @@
-"""Row flags and whole-series diagnoses. Nothing here alters the data."""

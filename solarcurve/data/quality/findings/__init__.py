@@ -1,1 +1,0 @@
-"""The diagnoses of a whole series."""

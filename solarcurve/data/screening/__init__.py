@@ -1,1 +1,0 @@
-"""Checks of the weather that a curve is given: its clock, its units and its range."""

@@ -1,1 +1,0 @@
-"""A table's time columns to instants."""

@@ -1,1 +1,0 @@
-"""From bytes to named columns of numbers and text."""

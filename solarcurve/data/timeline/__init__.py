@@ -1,1 +1,0 @@
-"""Time itself: labels, zones, steps and resampling."""

@@ -1,0 +1,1 @@
+"""The regressors that learn k_PV."""

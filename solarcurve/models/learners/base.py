@@ -1,0 +1,160 @@
+"""The interfaces of trainers and learners."""
+
+import threading
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import Any, ClassVar, Literal, Protocol, Self
+
+import numpy as np
+
+from solarcurve import tuned
+from solarcurve.features.predictors import Predictors
+from solarcurve.models.storage import State
+
+# What every trainer shares.
+
+Objective = Literal["rmse", "mae"]
+
+_IMPORTING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Span:
+    """A range that tuning searches on a log scale; in whole numbers if both ends are."""
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class WeightedRows:
+    """Training rows in time order. The weights average 1."""
+
+    x: np.ndarray
+    y: np.ndarray
+    weight: np.ndarray
+    day: np.ndarray
+
+    def moments(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Weighted mean and standard deviation; the latter is 1 for a constant, so that it can divide."""
+        mean = np.average(values, axis=0, weights=self.weight)
+        spread = np.sqrt(np.average((values - mean) ** 2, axis=0, weights=self.weight))
+        return np.asarray(mean), np.where(spread > 1e-9 * (1 + np.abs(mean)), spread, 1.0)
+
+
+class Trainer(ABC):
+    """A regressor whose fitted state is plain data, so that a curve saves it without pickle.
+
+    A subclass is a dataclass of its settings, `objective` and `random_state` among them. It learns on one thread, and
+    applies what it has learned with NumPy alone.
+    """
+
+    search_space: ClassVar[dict[str, Span | tuple[Any, ...]]]
+    objective: Objective
+
+    @classmethod
+    def why_unavailable(cls) -> str | None:
+        """What to install, if this trainer cannot be fitted here."""
+        return None
+
+    @abstractmethod
+    def learn(self, rows: WeightedRows) -> State: ...
+
+    @staticmethod
+    @abstractmethod
+    def apply(learned: State, x: np.ndarray) -> np.ndarray: ...
+
+    def get_params(self) -> dict[str, Any]:
+        return dict(sorted(vars(self).items()))
+
+
+def import_library(name: str) -> Any:
+    """A library that only learning needs. Fits run side by side, and two that import parts of one can deadlock."""
+    with _IMPORTING:
+        return import_module(name)
+
+
+# The interface of point and quantile learners. It has no kW, so what is learned suits a plant of any size.
+
+
+@dataclass(frozen=True)
+class LearnerInputs:
+    """Sunlit rows in time order, with all that is known of them before their power is."""
+
+    x: np.ndarray
+    day: np.ndarray
+    clear: np.ndarray  # clear-sky power, per unit of capacity
+    k_chain: np.ndarray
+    k_limit: np.ndarray  # the k_PV at which the plant's power is capped
+    k_point: np.ndarray  # the point curve's, which for training rows was fitted without them; NaN for point learners
+    ensembles: dict[str, np.ndarray]  # k_PV, rows by members
+
+    @classmethod
+    def of(cls, predictors: Predictors, ceiling_kw: float = np.inf, point_kw: np.ndarray | float = np.nan) -> Self:
+        clear_kw = predictors.power_clear_kw
+        return cls(
+            x=predictors.x,
+            day=predictors.day,
+            clear=clear_kw / predictors.capacity_kw,
+            k_chain=predictors.physics_kw / clear_kw,
+            k_limit=ceiling_kw / clear_kw,
+            k_point=point_kw / clear_kw,
+            ensembles={name: members / clear_kw[:, None] for name, members in predictors.ensembles.items()},
+        )
+
+    def __len__(self) -> int:
+        return len(self.day)
+
+    def select(self, rows: np.ndarray | slice) -> Self:
+        arrays = {name: values[rows] for name, values in vars(self).items() if name != "ensembles"}
+        return replace(self, **arrays, ensembles={name: members[rows] for name, members in self.ensembles.items()})
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Inputs with their measured k_PV."""
+
+    inputs: LearnerInputs
+    k_pv: np.ndarray
+    recency: np.ndarray  # see `recency`
+    seed: int = 0
+    is_trial: bool = False  # the fit will only be scored, so it may be rougher
+
+    @property
+    def weight(self) -> np.ndarray:
+        """With these weights, absolute or pinball loss on k_PV is that on power. They average 1."""
+        weight = self.inputs.clear * self.recency
+        return weight / weight.mean()
+
+    def weighted_rows(self, x: np.ndarray, target: np.ndarray) -> WeightedRows:
+        return WeightedRows(x, target, self.weight, self.inputs.day)
+
+    def select(self, rows: np.ndarray | slice) -> Self:
+        return replace(self, inputs=self.inputs.select(rows), k_pv=self.k_pv[rows], recency=self.recency[rows])
+
+    def thinned(self, most_rows: int) -> Self:
+        """A random sample of the rows, from all days."""
+        if len(self.k_pv) <= most_rows:
+            return self
+        return self.select(np.sort(np.random.default_rng(self.seed).choice(len(self.k_pv), most_rows, replace=False)))
+
+
+class Learner(Protocol):
+    def learn(self, examples: Examples, /) -> State:
+        """Plain data, which is saved as it is."""
+
+    def apply(self, learned: State, inputs: LearnerInputs, /) -> np.ndarray:
+        """k_PV for each row; from a quantile learner, with a column for each knot."""
+
+
+def recency(day: np.ndarray, half_life_days: float) -> np.ndarray:
+    """Row weights that halve with age, down to a floor. With a half-life of 0, all days count alike."""
+    if not half_life_days:
+        return np.ones(len(day))
+    return tuned.OLDEST_WEIGHT + 0.5 ** ((day.max() - day) / half_life_days)
+
+
+def predict_kw(learner: Learner, learned: State, predictors: Predictors, inputs: LearnerInputs) -> np.ndarray:
+    """The one place where a learner's k_PV becomes the power of a plant."""
+    return (learner.apply(learned, inputs).T * predictors.power_clear_kw).T

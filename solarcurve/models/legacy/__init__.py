@@ -1,0 +1,1 @@
+"""What only older saved formats still need."""

@@ -1,1 +1,0 @@
-"""One model of k_PV that a fleet's plants share."""

@@ -1,1 +1,0 @@
-"""Correcting a curve by the plant's latest power."""

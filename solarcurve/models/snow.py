@@ -1,0 +1,115 @@
+"""The share of a clean plant's power that snow takes, learned from the plant's own winters."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from solarcurve.features.context import SnowSigns
+from solarcurve.features.predictors import GapFiller
+from solarcurve.models.learners.base import WeightedRows
+from solarcurve.models.learners.trees import Forest
+from solarcurve.models.quantiles.calibration import KNOTS, at_own_levels
+from solarcurve.models.storage import State
+
+_TREES, _TRIAL_TREES = 30, 10
+_HOURS_IN_LEAF = 6
+_PARTS = 4
+_SPELL_DAYS = 7  # the days of one spell of snow are one piece of evidence
+_LEAST_TRUST = 0.1
+_MOST_GAIN = 0.5  # cold rows may give more than the clean curve, which offsets those that give less
+
+
+@dataclass(frozen=True)
+class WintryRows:
+    """Rows that are clean or snowy, with the power that the clean curve gives."""
+
+    signs: SnowSigns
+    day: np.ndarray
+    clean_kw: np.ndarray
+    power_kw: np.ndarray
+    is_snowy: np.ndarray
+    rows_an_hour: float
+
+    @property
+    def loss(self) -> np.ndarray:
+        return (1 - self.power_kw / self.clean_kw).clip(-_MOST_GAIN, 1)
+
+    def select(self, rows: np.ndarray) -> Self:
+        arrays = {name: it[rows] for name, it in vars(self).items() if isinstance(it, np.ndarray)}
+        return replace(self, signs=self.signs.select(rows), **arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class SnowLoss:
+    """Two forests over the signs of snow: one that knows the days before, and one for when they are not given."""
+
+    forests: dict[str, State]
+    trust: float  # the factor on what they say
+    left: np.ndarray  # the share of the power that is left under snow, at the knots
+
+    @classmethod
+    def fit(cls, rows: WintryRows) -> Self | None:
+        """None if the snow of one part of the history cannot be foretold from the rest."""
+        days, of_row = np.unique(rows.day, return_inverse=True)
+        part, foretold = of_row * _PARTS // max(len(days), 1), np.zeros(len(of_row))
+        for number in np.unique(part):
+            forests = _grow(rows.select(part != number), _TRIAL_TREES)
+            foretold[part == number] = _share_lost(forests, rows.signs.select(part == number))
+        trust = _trust(foretold * rows.clean_kw, rows.clean_kw - rows.power_kw, rows.day // _SPELL_DAYS)
+        if trust < _LEAST_TRUST or not rows.is_snowy.any():
+            return None
+        covered = rows.select(rows.is_snowy)
+        left = np.quantile(1 - covered.loss.clip(0), KNOTS, weights=covered.clean_kw, method="inverted_cdf")
+        return cls(_grow(rows, _TREES), trust, left)
+
+    def share_lost(self, signs: SnowSigns) -> np.ndarray:
+        return self.trust * _share_lost(self.forests, signs)
+
+    def mix_in(self, at_knots: np.ndarray, clean_kw: np.ndarray, lost: np.ndarray) -> np.ndarray:
+        """The quantiles of a plant that is either clean or covered, the latter with the chance that `lost` implies."""
+        chance = (lost / max(1 - self.left.mean(), 0.1)).clip(1e-9, 0.98)[:, None]
+        covered = clean_kw[:, None] * np.interp(KNOTS / chance, KNOTS, self.left)
+        mixed = np.where(chance > KNOTS, covered, at_own_levels(at_knots, (KNOTS - chance) / (1 - chance)))
+        return np.where(lost[:, None] > 0, np.sort(mixed, axis=1), at_knots)
+
+
+def _grow(rows: WintryRows, trees: int) -> dict[str, State]:
+    trainer = Forest("extra", trees, round(_HOURS_IN_LEAF * max(rows.rows_an_hour, 1)), max_features=0.5)
+    forests = {}
+    for name, (known, signs) in _views(rows.signs).items():
+        if rows.is_snowy[known].any():
+            x, weight = signs[known], rows.clean_kw[known] ** 2
+            x[:, np.isnan(x).all(axis=0)] = 0  # a column that says nothing
+            filler = GapFiller.fit(x)
+            examples = WeightedRows(filler.fill(x), rows.loss[known], weight / weight.mean(), rows.day[known])
+            forests[name] = {"filler": vars(filler), "trees": trainer.learn(examples)}
+    return forests
+
+
+def _share_lost(forests: dict[str, State], signs: SnowSigns) -> np.ndarray:
+    lost = np.zeros(len(signs.is_wintry))
+    for name, (known, x) in _views(signs).items():
+        if name in forests and (rows := known & signs.is_wintry).any():
+            lost[rows] = Forest.apply(forests[name]["trees"], GapFiller(**forests[name]["filler"]).fill(x[rows]))
+    return lost.clip(0, 1)
+
+
+def _trust(foretold_kw: np.ndarray, lost_kw: np.ndarray, spell: np.ndarray) -> float:
+    """The least-squares factor on the foretold loss, shrunk if only few spells bear it out.
+
+    After one cold spell with snow, a forest takes all cold for snow.
+    """
+    agreement = np.bincount(spell - spell.min(initial=0), foretold_kw * lost_kw)
+    if agreement.sum() <= 0:
+        return 0.0
+    spells = agreement.sum() ** 2 / (agreement @ agreement)
+    return float(min(agreement.sum() / (foretold_kw @ foretold_kw), 1.0) * (1 - np.exp(-spells / 2)))
+
+
+def _views(signs: SnowSigns) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """For each forest, the rows that it can predict and their signs. The later one overrules the earlier."""
+    return {
+        "today": (np.ones(len(signs.today), dtype=bool), signs.today),
+        "earlier": (signs.knows_earlier, np.hstack([signs.today, signs.earlier])),
+    }

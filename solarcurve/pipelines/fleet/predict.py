@@ -1,0 +1,307 @@
+"""Predictions and forecasts for a whole fleet."""
+
+import gc
+import logging
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from solarcurve.data.dataset import WeatherRows
+from solarcurve.data.inputs import PlantTables, plant_key, weather_from_files
+from solarcurve.data.services import open_meteo
+from solarcurve.data.services.weather import HOUR, LatestForecasts
+from solarcurve.data.time.steps import Timing
+from solarcurve.errors import ON_COMMAND_LINE, InputError, SolarcurveError, collect_warnings, suggest
+from solarcurve.formatting import count, list_names, quote
+from solarcurve.models.curve import PowerCurve
+from solarcurve.models.fitting.candidates import usable_cores
+from solarcurve.models.loading import load_folder
+from solarcurve.models.quantiles.model import FleetTotal
+from solarcurve.models.recent_power import NEEDS_RETRAINING, Recent, parse_lead
+from solarcurve.pipelines.forecast import Forecast, ForecastPlan, check_days, require_service
+from solarcurve.pipelines.predict import plant_folders, read_correlation, untrained_plants
+
+_log = logging.getLogger(__name__)
+
+
+# Going through a fleet's plants so that none can stop the others, and summing those that come through.
+
+_MOST_MESSAGES = 20
+_UNMEASURED = (
+    "It is not known how far the plants' errors go together, so the total's band takes them as one, and is too wide. "
+    "`solarcurve fleet` measures it on the held-out days that the plants have in common."
+)
+
+
+@dataclass(frozen=True)
+class Failure:
+    name: str
+    error: str
+    is_refusal: bool  # of bad input
+
+
+@dataclass
+class Tally:
+    folder: Path
+    failures: list[Failure] = field(default_factory=list)
+    _warnings: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # the plants of each
+
+    def __post_init__(self) -> None:
+        self.plants = plant_folders(self.folder)
+        if not self.plants:
+            raise InputError(f"{self.folder} holds no trained plant. Its report.html says why.")
+
+    @property
+    def summed(self) -> set[str]:
+        """The plants in the total, once all have been attempted."""
+        return self.plants.keys() - {failure.name for failure in self.failures}
+
+    def load(self, name: str) -> PowerCurve:
+        curve = load_folder(self.plants[name] / "model")
+        if not isinstance(curve, PowerCurve):
+            raise InputError("It is a regression, which knows no site. Move it out of the fleet's folder.")
+        return curve
+
+    @contextmanager
+    def attempt(self, name: str) -> Iterator[None]:
+        """The block's warnings and its failure are kept under the plant's name."""
+        with collect_warnings(quietly=True) as warnings:
+            try:
+                yield
+            except (SolarcurveError, OSError) as error:
+                self.failures.append(Failure(name, str(error), isinstance(error, InputError)))
+            except Exception as error:  # whatever befell one plant, the others go on
+                self.failures.append(Failure(name, f"{type(error).__name__}: {error}", is_refusal=False))
+        for warning in warnings:
+            self._warnings[warning].append(name)
+
+    def add(self, part: "Tally") -> None:
+        """Take in what another process has kept of other plants. Each finds the same strangers."""
+        self.failures = list(dict.fromkeys([*self.failures, *part.failures]))
+        for message, plants in part._warnings.items():
+            self._warnings[message] += plants
+
+    def refuse_strangers(self, *files: PlantTables) -> None:
+        """Rows that name none of the plants."""
+        known = set(map(plant_key, self.plants))
+        strangers = {key: it for tables in files for key, it in tables.first_places.items() if key not in known}
+        for number, (name, place) in enumerate(strangers.values()):
+            hint = suggest(name, list(self.plants)[:1000]) if number < _MOST_MESSAGES else ""
+            self.failures.append(Failure(name, f"{place}: the fleet has no plant {quote(name)}. {hint}", True))
+
+    def tell(self) -> None:
+        """Warn of all that was kept, with each sentence once. Raise if no plant came through."""
+        errors = defaultdict(list)
+        for failure in self.failures:
+            errors[failure.error].append(failure.name)
+        if not self.summed:
+            kind = InputError if all(failure.is_refusal for failure in self.failures) else SolarcurveError
+            raise kind("\n".join(["No plant could be predicted.", *_grouped(errors, "")]))
+        for message in (*_grouped(self._warnings, ""), *_grouped(errors, "No prediction for ")):
+            _log.warning("%s", message)
+        if lacking := self._lacking():
+            _log.warning(f'The rows "{self.total_name}" lack {count(len(lacking), "plant")}: {list_names(lacking)}.')
+
+    @property
+    def total_name(self) -> str:
+        """A sum without some plants must not pass for the fleet's. No plant's name has a colon."""
+        name = "partial total" if self._lacking() else "total"
+        return f"fleet: {name}" if name in map(plant_key, self.plants) else name
+
+    def _lacking(self) -> list[str]:
+        return sorted({*self.plants, *untrained_plants(self.folder)} - self.summed)
+
+    def total(self, sums: FleetTotal, of: str) -> pd.DataFrame:
+        """`of` is "power" or "energy"."""
+        correlation = read_correlation(self.folder, of)
+        table = sums.result(1.0 if correlation is None else correlation)
+        if correlation is None and len(self.summed) > 1 and len(table.columns) > 1:
+            _log.warning(_UNMEASURED)
+        if sums.lost_columns:
+            _log.warning(f"The total has no {', '.join(sums.lost_columns)}, since not every plant was trained for it.")
+        if empty := int(table.iloc[:, 0].isna().sum()):
+            _log.warning(f"The total's {of} is empty on {count(empty, 'row')}, for which some plant has none.")
+        return table
+
+
+def read_recent(
+    curve: PowerCurve, name: str, measured: Path | None, tables: PlantTables, lead: pd.Timedelta | None = None
+) -> Recent | None:
+    """A plant that has no history yet is predicted without its measurements."""
+    if measured is None:
+        return None
+    if curve.recent is None:
+        _log.warning(NEEDS_RETRAINING.format(name))
+        return None
+    return Recent(curve.recent.meter.read_file(measured, tables.opener(name)), lead)
+
+
+def _grouped(plants_by_message: Mapping[str, list[str]], opening: str) -> list[str]:
+    lines = [f"{opening}{list_names(plants)}: {message}" for message, plants in plants_by_message.items()]
+    more = len(lines) - _MOST_MESSAGES
+    return lines[:_MOST_MESSAGES] + [f"There are {count(more, 'more message')} like these."] * (more > 0)
+
+
+# `predict` for every plant of a fleet's folder, from files that hold the weather of all.
+
+_MOST_PROCESSES = 8  # each holds the whole weather
+_PLANTS_A_START = 100  # so many take about as long as a process needs to start
+
+
+@dataclass(frozen=True)
+class FleetPrediction:
+    table: pd.DataFrame  # each plant's rows, and then the total's
+    failures: list[Failure]
+
+
+@dataclass(frozen=True)
+class _Job:
+    folder: Path
+    paths: Sequence[Path]
+    by: str | None
+    daily: bool
+    strict: bool
+    snow: bool
+    measured: Path | None
+    lead: pd.Timedelta | None
+
+
+@dataclass(frozen=True)
+class _Predicted:
+    table: pd.DataFrame  # as for that plant alone
+    summand: pd.DataFrame  # by interval start, or by date
+    timing: Timing
+
+
+def predict_fleet(
+    folder: Path,
+    paths: Sequence[Path],
+    by: str | None,
+    daily: bool = False,
+    strict: bool = False,
+    snow: bool = True,
+    measured: Path | None = None,
+    lead: str | None = None,
+) -> FleetPrediction:
+    """The arguments after `by` are those of `predict_files`."""
+    job = _Job(folder, paths, by, daily, strict, snow, measured, parse_lead(lead, measured is not None))
+    tally, plants, sums = Tally(folder), dict[str, _Predicted](), FleetTotal()
+    for part, predicted in _predict_in_parts(job, list(tally.plants)):
+        tally.add(part)
+        plants |= predicted
+    tally.tell()
+
+    tables, timing = {name: plant.table for name, plant in plants.items()}, next(iter(plants.values())).timing
+    if not daily and any(
+        (it.timing.step, it.timing.duration) != (timing.step, timing.duration) for it in plants.values()
+    ):
+        _log.warning("There is no total, since the plants' rows last differently. Give all one step, or use --daily.")
+    else:
+        for plant in plants.values():
+            sums.add(plant.summand)
+        total = tally.total(sums, "energy" if daily else "power")
+        tables[tally.total_name] = total if daily else total.set_axis(timing.stamps(total.index))
+    return FleetPrediction(_stack(tables, by or "plant", daily), tally.failures)
+
+
+def _predict_in_parts(job: _Job, names: list[str]) -> list[tuple[Tally, dict[str, _Predicted]]]:
+    """A part for each core. They are processes, since a few days of one plant are mostly Python's own work."""
+    processes = min(usable_cores(), _MOST_PROCESSES, len(names) // _PLANTS_A_START)
+    has_pipe = any(path.exists() and not path.is_file() for path in (*job.paths, job.measured) if path)
+    if processes < 2 or has_pipe:  # which can be read only once
+        return [_predict_part(job, names)]
+    own, *others = (part.tolist() for part in np.array_split(names[_PLANTS_A_START:], processes))
+    own = names[:_PLANTS_A_START] + own
+    with ProcessPoolExecutor(len(others), get_context("spawn"), _start_process, gc.get_threshold()) as pool:
+        waiting = [pool.submit(_predict_part, job, part) for part in others]
+        try:
+            return [_predict_part(job, own), *(future.result() for future in waiting)]
+        except BrokenExecutor:
+            raise SolarcurveError("A process that predicted for the fleet died, perhaps for lack of memory.") from None
+
+
+def _start_process(*gc_threshold: int) -> None:
+    gc.set_threshold(*gc_threshold)
+    ON_COMMAND_LINE.set(True)
+
+
+def _predict_part(job: _Job, names: Sequence[str]) -> tuple[Tally, dict[str, _Predicted]]:
+    """One curve is in memory at a time."""
+    tally, weather, power, plants = Tally(job.folder), PlantTables(job.by), PlantTables(job.by), {}
+    for name in names:
+        with tally.attempt(name):
+            curve, read = tally.load(name), partial(weather.read_source, name)
+            rows = weather_from_files(curve.sources, job.paths, Path(), curve.timing, curve.system.site, read)
+            arguments = rows, job.strict, curve.sources, read_recent(curve, name, job.measured, power, job.lead)
+            curve = curve if job.snow else curve.without_snow()
+            if job.daily:
+                plants[name] = _Predicted(table := curve.predict_days(*arguments), table, rows.timing)
+            else:
+                starts, table = _starts(rows), curve.predict_weather(*arguments)
+                plants[name] = _Predicted(rows.with_unplaced(table), table.set_axis(starts), rows.timing)
+    tally.refuse_strangers(weather, power)
+    return tally, plants
+
+
+def _starts(rows: WeatherRows) -> pd.DatetimeIndex:
+    stamps = rows.table.index
+    if stamps.has_duplicates:
+        twice = stamps[stamps.duplicated()][0]
+        raise InputError(f"The weather has two rows for {twice}, which would count twice in the total. Drop one.")
+    return rows.timing.starts(stamps)
+
+
+def _stack(tables: Mapping[str, pd.DataFrame], column: str, daily: bool) -> pd.DataFrame:
+    """One long table, with times on the first plant's clock."""
+    parts = list(tables.values())
+    stacked = pd.concat(parts if daily else [part.tz_convert(parts[0].index.tz) for part in parts])
+    stacked.insert(0, column, np.repeat(list(tables), [len(part) for part in parts]), allow_duplicates=True)
+    return stacked.reset_index(names="date", allow_duplicates=True) if daily else stacked
+
+
+# `forecast` for every plant of a fleet's folder.
+
+_PLANTS_AT_ONCE = 50  # whose curves are in memory, and whose weather is asked for together
+
+
+@dataclass(frozen=True)
+class FleetForecast:
+    plants: list[Forecast]
+    total: Forecast  # on the first plant's clock; its energy sums each plant's own dates
+    failures: list[Failure]
+
+
+def forecast_fleet(folder: Path, days: int, strict: bool, measured: Path | None, by: str | None) -> FleetForecast:
+    check_days(days)
+    tally, now, service, power = Tally(folder), open_meteo.now(), LatestForecasts(), PlantTables(by)
+    names, forecasts, hours, energy = list(tally.plants), [], FleetTotal(), FleetTotal()
+    for first in range(0, len(names), _PLANTS_AT_ONCE):
+        plans = {}
+        for name in names[first : first + _PLANTS_AT_ONCE]:
+            with tally.attempt(name):
+                curve = require_service(tally.load(name))
+                plans[name] = ForecastPlan.of(curve, now, days, strict, read_recent(curve, name, measured, power))
+        service.fetch(plan.request for plan in plans.values())
+        for name, plan in plans.items():
+            with tally.attempt(name):
+                forecast = replace(plan.predict(service), name=name)
+                hours.add(forecast.power.drop(columns="start").set_index("end").tz_convert("UTC"))
+                energy.add(forecast.energy)
+                forecasts.append(forecast)
+    tally.refuse_strangers(power)
+    tally.tell()
+
+    created = forecasts[0].created
+    total = tally.total(hours, "power").tz_convert(created.tz).reset_index(names="end")
+    total.insert(0, "start", total["end"] - HOUR)
+    return FleetForecast(
+        forecasts, Forecast(tally.total_name, created, total, tally.total(energy, "energy")), tally.failures
+    )

@@ -1,0 +1,370 @@
+"""The `fleet` job."""
+
+import hashlib
+import logging
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from functools import partial
+from pathlib import Path
+from time import monotonic
+
+import numpy as np
+import pandas as pd
+
+from solarcurve import tuned
+from solarcurve.errors import InputError, SolarcurveError, option
+from solarcurve.formatting import count, list_names
+from solarcurve.models.pooling import PlantSample, SharedModel, Stage, weather_kind
+from solarcurve.models.quantiles.model import ErrorCorrelation
+from solarcurve.models.scoring.scores import RecentYield, compare_with_neighbours
+from solarcurve.output import require_folder, write_csv, write_text
+from solarcurve.pipelines.fleet.cluster import LOCAL_PATIENCE, REMOTE_PATIENCE, ClusterError, Dispatcher, connect
+from solarcurve.pipelines.fleet.plants import Member, find_members
+from solarcurve.pipelines.fleet.worker import (
+    Delivery,
+    HeldOut,
+    Job,
+    Outcome,
+    digest_inputs,
+    finished_metrics,
+    holding,
+    train_member,
+    write_receipt,
+)
+from solarcurve.pipelines.plant_file import PlantFile, first_held_out
+from solarcurve.pipelines.predict import plant_folders, write_correlations
+from solarcurve.pipelines.results import JobOutput
+from solarcurve.pipelines.tracking.job_results import JobResults, checked_copy
+from solarcurve.pipelines.tracking.runs import log_results, to_log_later
+from solarcurve.pipelines.tracking.store import TrackingError, open_store
+from solarcurve.pipelines.training_steps import FEWEST_OWN_DAYS, days_with_power, read_history
+from solarcurve.reports.pages import render_fleet
+
+_log = logging.getLogger(__name__)
+
+
+# Fitting a fleet's shared models. The workers read and calibrate the plants, and send samples of their rows.
+
+MOST_ROWS = 40_000  # of one stage, from all plants together
+_MOST_DONORS = 1000
+_MOST_EARLY_DONORS = 50  # of the earlier stages, which only validate; each costs a plant one more calibration
+_EARLY_STAGES = 6
+_UNSAFE = r"[^\w-]+"  # in a registered name
+_SLACK = 0.03  # of a plant's days: its folds count clean days only, and may begin this much sooner than we can tell
+
+RunEach = Callable[[Job, Sequence[Member]], Iterator[Delivery]]
+
+
+@dataclass(frozen=True)
+class _Survey:
+    weather: str  # its kind
+    inputs: str  # their digest
+    tested_from: tuple[int, ...] = ()  # the solar days on which its folds and its held-out days begin
+    until: int = 0  # the day after its last
+
+
+@dataclass(frozen=True)
+class Pools:
+    members: list[Member]  # each with its shared model, if it has one
+    models: list[Delivery]
+    alone_because: dict[str, str]  # by plant
+
+
+def fit_pools(fleet: str, members: Sequence[Member], folders: Path, run_each: RunEach) -> Pools:
+    """A shared model in `folders` for each kind of weather that several plants have."""
+    _log.info("Reading %s, to see which share a kind of weather.", count(len(members), "plant"))
+    by_name, alone_because = {member.name: member for member in members}, {}
+    kinds: dict[str, dict[str, _Survey]] = defaultdict(dict)
+    for delivery in run_each(_survey, members):
+        if survey := delivery.value:
+            kinds[survey.weather][delivery.outcome.name] = survey
+        else:
+            alone_because[delivery.outcome.name] = "Its data could not be read when the plants were pooled."
+    models = []
+    for weather, surveys in sorted(kinds.items()):
+        if len(surveys) < 2:
+            alone_because |= dict.fromkeys(surveys, f"No other plant has its kind of weather: {weather}.")
+            continue
+        # The digest keeps a registered name to one kind of weather, whatever other kinds come and go.
+        folder = folders / f"{re.sub(_UNSAFE, '-', fleet)}-shared-{hashlib.sha256(weather.encode()).hexdigest()[:4]}"
+        if model := _fit_pool(folder, {by_name[name]: surveys[name] for name in sorted(surveys)}, run_each):
+            models.append(model)
+            by_name |= {name: replace(by_name[name], shared=folder) for name in surveys}
+        else:
+            alone_because |= dict.fromkeys(surveys, "No plant with its kind of weather has sound days to learn from.")
+    return Pools(list(by_name.values()), models, alone_because)
+
+
+def _fit_pool(folder: Path, surveys: dict[Member, _Survey], run_each: RunEach) -> Delivery | None:
+    name, weather = folder.name, next(iter(surveys.values())).weather
+    donors = {member: survey for member, survey in surveys.items() if survey.tested_from}
+    inputs = hashlib.sha256(" ".join(survey.inputs for survey in donors.values()).encode()).hexdigest()
+    if metrics := finished_metrics(folder, inputs):
+        return Delivery(Outcome(name, "unchanged", folder=folder), metrics["created"])
+    _log.info("Fitting the shared model %s on %s.", name, count(len(donors), "plant"))
+    if not donors or not (stages := _fit_stages(donors, run_each)):
+        return None
+    model, latest = SharedModel(name, weather, stages), stages[-1]
+    sections = {
+        "pick": "shared",
+        "parameters": {"weather": weather, "plants": latest.plants, "stages": len(stages)},
+        "data": {"digest": inputs, "rows": latest.rows, **latest.period},
+    }
+    output = JobOutput(name, "pool", sections, model)
+    output.publish(folder)
+    write_receipt(folder, output.metrics, inputs)
+    return Delivery(Outcome(name, "trained", folder=folder), output.metrics["created"])
+
+
+def _fit_stages(surveys: dict[Member, _Survey], run_each: RunEach) -> tuple[Stage, ...]:
+    """The earlier stages end where most plants need one to end."""
+    wanted = [day for survey in surveys.values() for day in survey.tested_from]
+    shares = np.arange(_EARLY_STAGES) / _EARLY_STAGES
+    early = np.unique(np.quantile(wanted, shares + 0.5 / _EARLY_STAGES, method="inverted_cdf")).tolist()
+    last = max(survey.until for survey in surveys.values())
+    donors = _evenly(list(surveys), _MOST_DONORS)
+    early_donors = _evenly(donors, _MOST_EARLY_DONORS)
+    quotas = {until: MOST_ROWS // len(early_donors) for until in early} | {last: MOST_ROWS // len(donors)}
+    others = [member for member in donors if member not in early_donors]
+
+    donations: dict[int, dict[str, PlantSample]] = defaultdict(dict)
+    for members, asked in ((early_donors, quotas), (others, {last: quotas[last]})):
+        for delivery in run_each(partial(_donate, asked), members):
+            for until, donation in (delivery.value or {}).items():
+                donations[until][delivery.outcome.name] = donation
+    # By name, so that the order in which the workers finished makes no difference.
+    stages = (Stage.fit(until, [it[name] for name in sorted(it)]) for until, it in sorted(donations.items()))
+    return tuple(stage for stage in stages if stage)
+
+
+def _evenly(members: list[Member], most: int) -> list[Member]:
+    return members[:: math.ceil(len(members) / most)]
+
+
+def _survey(member: Member, plant: PlantFile, folder: Path) -> Delivery:
+    history = read_history(plant)
+    survey = _Survey(weather_kind(history.dataset, plant.weather, plant.train.context), digest_inputs(plant))
+    if days_with_power(history) >= FEWEST_OWN_DAYS:
+        dates = history.dates
+        first = first_held_out(dates, plant.train.test_from)
+        earlier = dates[dates < first]
+        folds = [earlier[int((share - _SLACK) * len(earlier))] for share in tuned.FOLD_STARTS]
+        tested_from = tuple(np.array([*folds, first]).astype(int).tolist())
+        survey = replace(survey, tested_from=tested_from, until=int(dates[-1].astype(int)) + 1)
+    return Delivery(Outcome(member.name, "unfinished"), value=survey)
+
+
+def _donate(quotas: dict[int, int], member: Member, plant: PlantFile, folder: Path) -> Delivery:
+    """For each day in `quotas`, at most so many rows from before it."""
+    history, donations = read_history(plant), {}
+    for until, most_rows in quotas.items():
+        past = history.dataset.select(history.row_dates < np.datetime64(until, "D"))
+        with suppress(InputError):  # too few days so far
+            donations[until] = PlantSample.of(past, plant.system, plant.train.context, most_rows)
+    return Delivery(Outcome(member.name, "unfinished"), value=donations)
+
+
+# The files in which a fleet tells of all its plants.
+
+_SAVE_SECONDS = 60  # how far the report may lag, which shows if the fleet is killed outright
+
+
+class Ranking:
+    """Every plant's outcome so far, and the two files that show them."""
+
+    def __init__(self, name: str, out: Path, members: Sequence[Member], count: int) -> None:
+        self._cause = "The fleet is still running, or was stopped. If it was stopped, run it again."
+        self.name, self._out, self._count = name, out, count
+        self._settled: list[Outcome] = []
+        self._open: dict[str, Outcome | None] = {member.name: None for member in members}
+        self._saved = monotonic()
+        self._yields: dict[str, RecentYield] = {}
+        self._of_rows, self._of_days = ErrorCorrelation(), ErrorCorrelation()
+        self.shared_models: list[Outcome] = []
+
+    def expect(self, outcome: Outcome) -> None:
+        """Note what to report of a finished plant if the fleet stops before it is registered."""
+        stopped = replace(outcome, status="unregistered", error="The fleet was stopped. Run it again.")
+        self._open[outcome.name] = stopped if outcome.folder else outcome
+
+    def add(self, outcome: Outcome, held_out: HeldOut | None = None) -> None:
+        if held_out and outcome.folder:
+            self._yields[outcome.name] = held_out.recent
+            self._of_rows.add(held_out.row_errors)
+            self._of_days.add(held_out.day_errors)
+        self._settled.append(outcome)
+        if self._open.get(outcome.name):
+            del self._open[outcome.name]
+        progress = f"[{len(self._settled)}/{self._count}] {outcome.name}: {outcome.status}"
+        if outcome.error:
+            _log.warning("%s. %s", progress, outcome.error)
+        else:
+            _log.info("%s", progress, extra={"progress": len(self._settled) / self._count})
+
+    def compare_plants(self) -> None:
+        """Once all are in: how their errors go together, and which fall short of their neighbours."""
+        days = self._of_days.common_times
+        write_correlations(self._out, self._of_rows.estimate(days), self._of_days.estimate(days))
+        ratios = compare_with_neighbours(self._yields)
+        for position, outcome in enumerate(self._settled):
+            recent, nameplate = ratios.get(outcome.name, (None, None))
+            self._settled[position] = replace(outcome, recent_to_neighbours=recent, nameplate_to_neighbours=nameplate)
+
+    def stop(self, cause: str) -> None:
+        self._cause = f"The fleet stopped early. {cause} Another run will go on from here."
+        _log.warning("%s", self._cause)
+
+    def best_first(self) -> list[Outcome]:
+        unsettled = [outcome or Outcome(name, "unfinished", self._cause) for name, outcome in self._open.items()]
+        return sorted(self._settled + unsettled, key=_rank)
+
+    def save_if_due(self) -> None:
+        if monotonic() - self._saved >= _SAVE_SECONDS:
+            self.save()
+
+    def save(self) -> None:
+        rows = [asdict(outcome) for outcome in self.best_first()]
+        page = render_fleet(self.name, rows, [asdict(model) for model in self.shared_models])
+        report = self._out / "report.html"
+        if report.is_file():
+            report.unlink()  # first, so that no kill leaves it beside another ranking
+        write_csv(self._out / "ranking.csv", pd.DataFrame(rows).drop(columns="folder"))
+        write_text(report, page)
+        self._saved = monotonic()
+
+
+def _rank(plant: Outcome) -> tuple[float, str]:
+    return math.inf if plant.rmse_percent is None else plant.rmse_percent, plant.name
+
+
+# Training a fleet. Workers train; this process alone registers, so a plant that is trained twice registers once.
+
+_FAILURES_BEFORE_GIVING_UP = 3  # in a row; each costs seconds when the store is down
+
+
+@dataclass(frozen=True)
+class FleetResult:
+    plants: list[Outcome]  # best first
+    report: Path
+    ui_hint: str | None
+    shared_models: list[Outcome]
+
+
+def train_fleet(
+    plants: Path,
+    out: Path,
+    table: Path | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    pool: bool = False,
+) -> FleetResult:
+    """Train every plant into OUT/plants/NAME, register each, and write OUT/report.html and OUT/ranking.csv.
+
+    With `pool`, the shared models go to OUT/shared/NAME first.
+    """
+    require_folder(out)
+    members, refusals = find_members(plants, table, out)
+    ranking = Ranking(plants.resolve().stem, out, members, len(members) + len(refusals))
+    registrar = _Registrar()
+    busy = InputError(f"Another fleet is writing to {out}. Wait for it to end, or choose another {option('out')}.")
+    with holding(out / ".fleet.lock", 0, busy):
+        for refusal in refusals:
+            ranking.add(Outcome(refusal.name, "refused", refusal.error))
+        if members:
+            _train_all(members, out.resolve() / "plants", scheduler, workers, pool, registrar, ranking)
+        else:
+            ranking.save()
+    outcomes = ranking.best_first()
+    if former := sorted(set(plant_folders(out)) - {outcome.name for outcome in outcomes}):
+        _log.warning(
+            f"{out / 'plants'} also holds {list_names(former)}, which this run did not train. Every plant there counts "
+            "in the fleet's predictions, so delete the folders of any that have left."
+        )
+    return FleetResult(outcomes, out / "report.html", registrar.ui_hint, ranking.shared_models)
+
+
+def _train_all(
+    members: Sequence[Member],
+    folders: Path,
+    scheduler: str | None,
+    workers: int | None,
+    pool: bool,
+    registrar: "_Registrar",
+    ranking: Ranking,
+) -> None:
+    with connect(scheduler, workers, len(members)) as client:
+        folders.mkdir(parents=True, exist_ok=True)
+        dispatch = partial(Dispatcher, client, folders, REMOTE_PATIENCE if scheduler else LOCAL_PATIENCE)
+        dispatcher, alone_because = None, {}
+        try:
+            ranking.save()  # an earlier run's report would link to folders that are about to change
+            if pool:
+                pools = fit_pools(
+                    ranking.name, members, folders.with_name("shared"), lambda *job: dispatch(*job).deliveries()
+                )
+                members, alone_because = pools.members, pools.alone_because
+                ranking.shared_models = [registrar.register(model) for model in pools.models]
+            dispatcher = dispatch(train_member, members)
+            dispatcher.step()
+            registrar.prepare()
+            for delivery in dispatcher.deliveries():
+                ranking.expect(delivery.outcome)
+                outcome = registrar.register(delivery)
+                if outcome.folder and outcome.name in alone_because:
+                    outcome = replace(outcome, alone_because=alone_because[outcome.name])
+                ranking.add(outcome, delivery.held_out)
+                ranking.save_if_due()
+            ranking.compare_plants()
+        except ClusterError as error:
+            ranking.stop(str(error))
+        except MemoryError:
+            ranking.stop("The command ran out of memory. Raise its limit (`ulimit -v`).")
+        except (KeyboardInterrupt, SystemExit):
+            ranking.stop("It was interrupted.")
+            raise
+        finally:
+            for delivery in dispatcher.finished if dispatcher else ():
+                ranking.expect(delivery.outcome)
+            ranking.save()
+
+
+class _Registrar:
+    """Registers plants one by one, until the store seems to be down."""
+
+    def __init__(self) -> None:
+        self.ui_hint: str | None = None
+        self._failures = 0
+
+    def prepare(self) -> None:
+        """Import MLflow and create its store while the first plants train."""
+        with suppress(SolarcurveError), open_store(create=True):
+            pass
+
+    def register(self, delivery: Delivery) -> Outcome:
+        """Register what the worker delivered, and nothing that has taken its place."""
+        outcome, folder = delivery.outcome, delivery.outcome.folder
+        if folder is None:
+            return outcome
+        try:
+            with checked_copy(folder) as results:
+                if (results.metrics["name"], results.metrics.get("created")) != (outcome.name, delivery.created):
+                    raise SolarcurveError(f"Another job replaced the results in {folder}. Run the fleet again.")
+                return self._log(outcome, results, folder)
+        except (SolarcurveError, OSError) as error:
+            return Outcome(outcome.name, "failed", str(error))
+
+    def _log(self, outcome: Outcome, results: JobResults, folder: Path) -> Outcome:
+        if self._failures >= _FAILURES_BEFORE_GIVING_UP:
+            return replace(outcome, status="unregistered", error="MLflow keeps failing. Run the fleet again later.")
+        try:
+            # Child runs would triple the time that each plant spends in this one process.
+            logged = log_results(results, children=False)
+        except TrackingError as error:
+            self._failures += 1
+            return replace(outcome, status="unregistered", error=str(to_log_later(error, folder)))
+        self._failures, self.ui_hint = 0, logged.ui_hint
+        return replace(outcome, version=logged.version, alias=logged.alias)

@@ -1,0 +1,216 @@
+"""Writing a first plant file from the data files themselves."""
+
+import glob
+import json
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from solarcurve.data.guess.draft import Draft, Entry, draft_grids, draft_source
+from solarcurve.data.io.archives import find_files
+from solarcurve.data.io.formats import read_table
+from solarcurve.data.io.grid_files import is_gridded_file
+from solarcurve.data.io.table import Table
+from solarcurve.data.services.open_meteo import WeatherService
+from solarcurve.data.source import Source
+from solarcurve.data.units import DRIVERS, OF_THE_PLANT
+from solarcurve.errors import InputError
+from solarcurve.formatting import quote
+from solarcurve.output import write_text
+from solarcurve.physics.system import Site
+
+_MARKS = {"known": "", "guess": "GUESS: ", "open": "FILL IN: "}
+_OPENING = """\
+# Written by `solarcurve init`. Check each line marked as a guess; complete and uncomment each line to fill in.
+# Then run `solarcurve check` on this file, which tests the clock and the units against the sun."""
+_PLANT = """\
+[plant]  # all optional: what is left out is fitted
+# dc_capacity_kw = 5.0
+# ac_capacity_kw = 4.6
+# surface_tilt = 30
+# surface_azimuth = 180  # clockwise from north; south is 180"""
+_PLANNED_PLANT = """\
+[plant]
+# dc_capacity_kw = 5.0  # FILL IN: the modules' rated power
+# surface_tilt = 30  # FILL IN: degrees from level
+# surface_azimuth = 180  # FILL IN: clockwise from north; south is 180"""
+_WEATHER = """\
+[weather]  # the site's position is sent to this service
+service = "{}"
+# lead_days = 1  # train on day-ahead forecasts, for honest scores; most reach back to 2024"""
+
+
+@dataclass(frozen=True)
+class Written:
+    name: str  # of the plant
+    guesses: list[str]  # lines of the plant file
+    to_fill_in: list[str]
+    lacks_weather: bool
+
+
+def write_plant_file(
+    files: Sequence[Path],
+    out: Path,
+    latitude: float | None = None,
+    longitude: float | None = None,
+    sheet: str | None = None,
+    overwrite: bool = False,
+    weather: str | None = None,
+) -> Written:
+    if weather is not None:
+        WeatherService.parse({"service": weather}, "--weather")
+    elif not files:
+        raise InputError("Give your data files; or, for a plant without history, --weather open-meteo.")
+    if out.is_file() and not overwrite:
+        raise InputError(f"{out} exists already. Give another --out, or --force to replace it.")
+    if (latitude is None) != (longitude is None):
+        raise InputError("Give --latitude and --longitude together.")
+    paths = list(dict.fromkeys(path for pattern in files for path in find_files(pattern, Path())))
+    if out.resolve() in map(Path.resolve, paths):
+        raise InputError(f"{out} is one of the data files. Give another --out.")
+    if undecoded := [path for path in paths if re.search("[\udc80-\udcff]", str(path))]:
+        raise InputError(f"{undecoded[0]}: this name is not UTF-8, so a plant file cannot hold it. Rename the file.")
+    grids = list(filter(is_gridded_file, paths))
+    if grids and weather:
+        raise InputError(f"{grids[0]} holds weather. With --weather, give only the power; or leave --weather out.")
+    groups = _group_alike([path for path in paths if path not in grids], sheet)
+
+    stated = next((table.declared.site for table, _ in groups if table.declared.site), {})
+    site = {name: Entry(value, "guess", "the weather file's; use the plant's own") for name, value in stated.items()}
+    if latitude is not None:
+        given = Site.parse({"latitude": latitude, "longitude": longitude}, "init")
+        site = {"latitude": Entry(given.latitude), "longitude": Entry(given.longitude)}
+    position = (site["latitude"].value, site["longitude"].value) if site else None
+    site = site or {
+        "latitude": Entry(0.0, "open", "degrees, north positive"),
+        "longitude": Entry(0.0, "open", "degrees, east positive"),
+    }
+
+    stem = re.sub(r"(\.[^\W\d]\w{1,6})+$", "", (paths[0] if paths else out).name)
+    name = re.sub(r"[^\w.-]+", "-", stem).strip("-.") or "plant"
+    lines = [_OPENING, _line("name", Entry(name, remark="also the registered model's name")), "", "[site]"]
+    lines += [*(_line(*setting) for setting in site.items()), "", _PLANT if paths else _PLANNED_PLANT]
+    if weather:
+        lines += ["", _WEATHER.format(weather)]
+    mapped: dict[str, Draft] = {}
+    drafts = [draft_source(table, position) for table, _ in groups]
+    _share_zone(drafts)
+    for (table, alike), draft in zip(groups, drafts, strict=True):
+        if sheet:
+            draft.settings = {"sheet": Entry(sheet), **draft.settings}
+        if weather:
+            _leave_weather_out(draft, table)
+        for pattern in _patterns(alike, out.parent):
+            lines += ["", *_data_table(pattern, draft, mapped)]
+    for pattern in _patterns(grids, out.parent) if grids else ():
+        lines += ["", *_data_table(pattern, draft_grids(find_files(pattern, out.parent), position), mapped)]
+    text = "\n".join(lines) + "\n"
+    write_text(out, text)
+    lacks_weather = not weather and mapped.keys().isdisjoint([*DRIVERS, "dni"])
+    return Written(name, _marked(text.split("\n"), "guess"), _marked(text.split("\n"), "open"), lacks_weather)
+
+
+def _leave_weather_out(draft: Draft, table: Table) -> None:
+    """A forecast will have none of the plant's own sensors, so training must do without them too."""
+    own = {name: entry for name, entry in draft.columns.items() if name in OF_THE_PLANT}
+    if draft.columns and not own:
+        raise InputError(
+            f"{table.origin} seems to hold {', '.join(draft.columns)}, and no power. With --weather, give only the "
+            "power; or leave --weather out, to use your own weather."
+        )
+    draft.columns = own
+
+
+def _marked(lines: list[str], certainty: str) -> list[str]:
+    """The lines with that mark, each file's under its path."""
+    marked: list[str] = []
+    heading, indent = [], ""
+    for line in lines:
+        if line.startswith("path = "):
+            heading, indent = [line], "  "
+        elif f"  # {_MARKS[certainty]}" in line:
+            marked += [*heading, indent + line.removeprefix("# ")]
+            heading = []
+    return marked
+
+
+def _group_alike(paths: list[Path], sheet: str | None) -> list[tuple[Table, list[Path]]]:
+    """Files with the same columns, and the longest of them, which has the most to guess from."""
+    groups: dict[tuple[str, ...], tuple[Table, list[Path]]] = {}
+    for path in paths:
+        table = read_table(path, Source(path=str(path), sheet=sheet))
+        # Files of different variables may share their header, but then they differ in more than digits.
+        key = (re.sub(r"\d+", "", path.name) if len(table.fields) == 2 else "", *table.columns)
+        longest, alike = groups.get(key, (table, []))
+        groups[key] = (max(longest, table, key=len), [*alike, path])
+    return list(groups.values())
+
+
+def _share_zone(drafts: list[Draft]) -> None:
+    """A file with no sunshine to judge by, such as one of temperatures, most likely keeps the others' clock."""
+    zones = [draft.settings.get("timezone") for draft in drafts]
+    guessed = {zone.value for zone in zones if zone and zone.certainty == "guess"}
+    for draft, zone in zip(drafts, zones, strict=True):
+        if len(guessed) == 1 and zone and zone.certainty == "open" and not draft.shows_daylight:
+            draft.settings["timezone"] = Entry(min(guessed), "guess", "as in the other files")
+
+
+def _patterns(paths: list[Path], folder: Path) -> list[str]:
+    """One glob, if there is one that matches just these files; or else each file's own path."""
+    names = sorted(_relative(path, folder) for path in paths)
+    if len(names) == 1:
+        return names
+    start = os.path.commonprefix(names).rstrip("0123456789")  # noqa: RUF071
+    end = os.path.commonprefix([name[len(start) :][::-1] for name in names])[::-1].lstrip("0123456789")  # noqa: RUF071
+    pattern = f"{glob.escape(start)}*{glob.escape(end)}"
+    base = glob.escape(str(folder.resolve()))
+    matches = glob.glob(os.path.normpath(Path(base) / pattern))  # noqa: PTH207
+    return [pattern] if {Path(match).resolve() for match in matches} == set(map(Path.resolve, paths)) else names
+
+
+def _relative(path: Path, folder: Path) -> str:
+    path, folder = path.parent.resolve() / path.name, folder.resolve()
+    is_nearby = any(path.is_relative_to(it) for it in (folder, *folder.parents[:2]))
+    return (Path(os.path.relpath(path, folder)) if is_nearby else path).as_posix()
+
+
+def _data_table(pattern: str, draft: Draft, mapped: dict[str, Draft]) -> list[str]:
+    """`mapped` records which file gives each quantity, since only one may."""
+    lines = [f"[[data]]  # {draft.summary}", _line("path", Entry(pattern))]
+    lines += [_line(*setting) for setting in draft.settings.items()]
+    if draft.unused:
+        shown = ", ".join(map(quote, draft.unused[:8])) + (", ..." if draft.unused[8:] else "")
+        lines.append(f"# extra = []  # further predictors, from: {shown}")
+    lines.append("[data.columns]")
+    if draft.unrecognised:
+        return [*lines, _line("power", draft.unrecognised)]
+    repeated = [name for name in draft.columns if mapped.setdefault(name, draft) is not draft]
+    for name, entry in draft.columns.items():
+        line = _line(
+            name, replace(entry, certainty="known", remark="a file above gives this") if name in repeated else entry
+        )
+        lines.append(f"# {line}" if name in repeated else line)
+    if len(repeated) == len(draft.columns):
+        return [f"# {_plain(line)}" for line in lines]
+    return lines
+
+
+def _plain(line: str) -> str:
+    return re.sub(r"(?<=  # )(GUESS|FILL IN): ", "", line.removeprefix("# "))
+
+
+def _line(key: str, entry: Entry) -> str:
+    remark = "".join(letter if letter.isprintable() else " " for letter in _MARKS[entry.certainty] + entry.remark)
+    line = f"{key} = {_toml(entry.value)}" + (f"  # {remark}" if remark else "")
+    return f"# {line}" if entry.certainty == "open" else line
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else _toml(key) for key in value)
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in zip(keys, value.values(), strict=True)) + " }"
+    # JSON's strings, numbers, booleans and lists are TOML's too, but for this one character.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,163 @@
+"""Loading a saved curve, and the `predict` job."""
+
+import csv
+import json
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from solarcurve.data.inputs import open_tables, weather_from_files, weather_values
+from solarcurve.data.io.table import Table
+from solarcurve.data.io.time_columns import read_stamps
+from solarcurve.errors import InputError
+from solarcurve.models.curve import PowerCurve
+from solarcurve.models.loading import load_folder
+from solarcurve.models.regressions import RegressionCurve
+from solarcurve.output import is_folder, to_json, write_text
+
+_log = logging.getLogger(__name__)
+
+
+# A fleet's output folder, as predictions read it.
+
+_SUMMARY = "fleet.json"
+
+
+def is_fleet(model: str | PathLike[str]) -> bool:
+    return Path(model, "plants").is_dir() and Path(model, "ranking.csv").is_file()
+
+
+def plant_folders(folder: Path) -> dict[str, Path]:
+    """By name, in order."""
+    return {
+        path.name: path for path in sorted(folder.glob("plants/*")) if path.is_dir() and not path.name.startswith(".")
+    }
+
+
+def untrained_plants(folder: Path) -> list[str]:
+    """Those that the last run was given, and could not give a curve."""
+    with (folder / "ranking.csv").open(encoding="utf-8-sig", errors="replace", newline="") as file:
+        rows = [row for row in csv.DictReader(file) if row.get("status") in ("refused", "failed", "unfinished")]
+    return [row["name"].removeprefix("'") for row in rows]  # see `write_csv`
+
+
+def write_correlations(folder: Path, of_rows: float | None, of_days: float | None) -> None:
+    write_text(folder / _SUMMARY, to_json({"error_correlation": {"power": of_rows, "energy": of_days}}))
+
+
+def read_correlation(folder: Path, of: str) -> float | None:
+    """Between two plants' errors in "power" or in a day's "energy", if the fleet has measured it."""
+    path = folder / _SUMMARY
+    if not path.exists():
+        return None
+    try:
+        correlation = json.loads(path.read_bytes())["error_correlation"][of]
+        if correlation is None or 0 <= correlation <= 1:
+            return correlation
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise InputError(f"{path} is damaged. Run `solarcurve fleet` again, which skips the plants that are unchanged.")
+
+
+# Loading a curve from a folder or from the registry.
+
+
+def load(model: str | PathLike[str]) -> PowerCurve | RegressionCurve:
+    """Open a saved or registered curve. No stored code is run.
+
+    Parameters
+    ----------
+    model : path or str
+        A model folder, the output folder that holds one, `models:/NAME@ALIAS` or `models:/NAME/3`. The registry is
+        the one at MLFLOW_TRACKING_URI, or else mlflow.db in the working folder.
+
+    Returns
+    -------
+    PowerCurve, or a RegressionCurve from `regress`
+    """
+    if str(model).startswith("models:"):
+        from solarcurve.pipelines.tracking.direct_lookup import load_directly
+        from solarcurve.pipelines.tracking.versions import parse_model_uri
+
+        if curve := load_directly(*parse_model_uri(str(model))):
+            return curve
+    with model_folder(model) as folder:
+        return load_folder(folder)
+
+
+@contextmanager
+def model_folder(model: str | PathLike[str]) -> Iterator[Path]:
+    """Where the files of a saved or registered model are, for as long as the block lasts."""
+    if not str(model).startswith("models:"):
+        folder = Path(model)
+        if not is_folder(folder / "model") and is_fleet(folder):
+            raise InputError(f"{folder} holds a whole fleet. Give one model in it, such as {folder / 'plants/NAME'}.")
+        yield folder / "model" if is_folder(folder / "model") else folder
+        return
+
+    from solarcurve.pipelines.tracking import versions
+    from solarcurve.pipelines.tracking.store import open_store
+
+    name, wanted = versions.parse_model_uri(str(model))
+    with open_store() as store:
+        version = versions.find_version(store, versions.find_model(store, name), wanted)
+        with versions.downloaded_model(store, version) as folder:
+            yield folder
+
+
+# Predicting from weather files.
+
+
+def predict_files(
+    model: str,
+    paths: Sequence[Path],
+    daily: bool = False,
+    strict: bool = False,
+    snow: bool = True,
+    measured: Path | None = None,
+    lead: str | None = None,
+) -> pd.DataFrame:
+    """A row of power for each row of weather, or a row of energy for each day. The files are as in training."""
+    curve = load(model)
+    if isinstance(curve, PowerCurve):
+        curve, recent = curve if snow else curve.without_snow(), curve.read_recent(measured, lead)
+        rows = weather_from_files(curve.sources, paths, Path(), curve.timing, curve.system.site)
+        if daily:
+            return curve.predict_days(rows, strict, curve.sources, recent).reset_index()
+        return rows.with_unplaced(curve.predict_weather(rows, strict, curve.sources, recent))
+    if measured or lead:
+        raise InputError("A regression cannot use recent power. Leave out --measured and --lead, or use `train`.")
+    if daily:
+        raise InputError("A regression knows no site, so it cannot tell whole days. Leave out --daily.")
+    if len(paths) > 1:
+        raise InputError(f"A regression reads one weather file, but {len(paths)} were given.")
+    return _predict_regression(curve, paths[0], strict)
+
+
+def _predict_regression(curve: RegressionCurve, weather: Path, strict: bool) -> pd.DataFrame:
+    """`power_kw` for each row, in order. The file names its columns as in the fit, or by their standard names."""
+    predicted = []
+    for table in open_tables(weather, curve.columns.values(), curve.record["read"]):
+        columns = {name: name if own not in table and name in table else own for name, own in curve.columns.items()}
+        present = {name: column for name, column in columns.items() if name == "poa_global" or column in table}
+        inputs = {name: weather_values(table, name, column) for name, column in present.items()}
+        predicted.append(curve.predict(pd.DataFrame(inputs, _times(table)), strict=strict))
+        for note in table.notes:
+            _log.warning(note)
+    return pd.concat(predicted)
+
+
+def _times(table: Table) -> pd.DatetimeIndex | None:
+    """A regression needs no times, but hands on those of a `time` column whose stamps all carry an offset."""
+    if "time" not in table:
+        return None
+    stamps = read_stamps(table, ("time",), None)
+    if np.isnan(stamps.offsets).any() or np.isnat(stamps.clock).any():
+        _log.warning(f"{table.origin}: not every stamp carries an offset, so the output has no time column.")
+        return None
+    return pd.DatetimeIndex(stamps.clock - stamps.offsets.astype("timedelta64[s]"), tz="UTC")

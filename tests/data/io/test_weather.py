@@ -1,0 +1,143 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from solarcurve.data.inputs import weather_from_files, weather_from_frame
+from solarcurve.data.source import Source
+from solarcurve.data.time.steps import Timing
+from solarcurve.errors import InputError
+from tests.data.io.samples import noted, rows, same
+
+NAN = np.nan
+
+HOURLY = Timing("end", pd.Timedelta("1h"))
+COLUMNS = {"power": "p", "ghi": "g", "temp_air": {"column": "t", "unit": "K"}}
+INDEX = pd.date_range("2024-06-21 10:00", periods=3, freq="15min", tz="Europe/Amsterdam")
+
+
+def read(files, sources, *contents, known=HOURLY):
+    paths = [files.write(content, f"new{number}.csv") for number, content in enumerate(contents)]
+    return weather_from_files(sources, paths, Path(), known)
+
+
+def test_each_row_of_a_weather_file_stays_in_its_place(files):
+    text = "time,g,t\n2024-06-21 12:00:07,300,293.15\n2024-06-21 10:00,100,\n2024-06-21 10:00,150,283.15\n"
+    weather = read(files, [files.source(columns=COLUMNS, label="end", timezone="+02:00")], text)
+    assert [it.isoformat()[11:] for it in weather.table.index] == ["12:00:07+02:00", "10:00:00+02:00", "10:00:00+02:00"]
+    same(weather.table, [[300, 20], [100, NAN], [150, 10]])
+    assert weather.timing == HOURLY
+
+
+def test_a_single_row_takes_the_step_of_training(files):
+    source = files.source(columns={"ghi": {"column": "g", "unit": "Wh/m2"}}, label="end")
+    same(read(files, [source], rows(g=[100]), known=Timing("end", pd.Timedelta("15min"))).table.ghi, [400])
+
+
+def test_only_the_irradiance_column_is_required(files):
+    weather = read(files, [files.source(columns=COLUMNS)], rows(g=[100, 200]))
+    same(weather.table, [[100, NAN], [200, NAN]])
+    assert noted(weather, "temp_air is missing in every row")
+    with pytest.raises(InputError, match='no column "g"'):
+        read(files, [files.source(columns=COLUMNS)], rows(t=[290, 291]))
+
+
+def test_several_weather_sources_take_a_file_each_or_one_for_all(files):
+    sources = [
+        files.source(),
+        files.source(columns={"temp_air": "t"}, label="instant"),
+        files.source(columns={"ghi": "g"}),
+    ]
+    same(read(files, sources, rows(t=[10, 12, 16]), rows(g=[100, 200])).table, [[100, 11], [200, 14]])
+    same(read(files, sources, rows(g=[100, 200], t=[5, 6])).table, [[100, 5], [200, 6]])
+    with pytest.raises(InputError, match="3 weather files"):
+        read(files, sources, "", "", "")
+
+
+def test_what_training_settled_reads_a_file_too_short_to_settle_it(files):
+    trained = files.read("time;g\n13/04/2024 10:00;0,5\n13/04/2024 11:00;7\n", columns={"ghi": "g"})
+    saved = [Source.parse(source.model_dump(mode="json"), "model") for source in trained.weather_sources]
+    weather = read(files, saved, "time;g\n03/05/2024 10:00;1,234\n")
+    assert weather.table.index[0].month == 5
+    same(weather.table.ghi, [1.234])
+
+
+@pytest.mark.parametrize(("issued", "notes"), [("2024-06-20 09:00", 0), ("2024-06-21 09:00", 1)])
+def test_choosing_among_forecasts_is_noted_only_if_a_stamp_is_lost(files, issued, notes):
+    source = files.source(columns={"ghi": "g"}, issue_time="issued", lead="1d")
+    early = "2024-06-21 10:00,2024-06-19 09:00,1\n2024-06-21 10:00,2024-06-20 09:00,2\n"
+    weather = read(files, [source], f"time,issued,g\n{early}2024-06-21 11:00,{issued},3\n")
+    same(weather.table.ghi, [2, 3][: 2 - notes])
+    assert len(weather.notes) == notes
+
+
+def test_a_curve_from_an_archive_reads_a_plain_forecast(files):
+    source = files.source(columns={"ghi": "g"}, issue_time="issued", lead="1d", where={"site": "A"})
+    same(read(files, [source], rows(g=[100, 200])).table.ghi, [100, 200])
+
+
+@pytest.mark.parametrize("time", [None, INDEX, [it.isoformat() for it in INDEX], list(INDEX.to_pydatetime())])
+def test_a_frame_may_have_an_index_or_a_time_column(time):
+    frame = pd.DataFrame({"ghi": [100, -9999, None], "rain": [1, 2, 3], "remark": "x"}, INDEX)
+    frame = frame if time is None else frame.reset_index(drop=True).assign(time=time)
+    weather = weather_from_frame(frame, None, None, HOURLY, extra=("rain",))
+    assert list(weather.table.index) == list(INDEX)
+    same(weather.table, [[100, 1], [NAN, 2], [NAN, 3]])
+    assert weather.timing == Timing("end", pd.Timedelta("15min"))
+    assert frame.ghi.iloc[1] == -9999
+
+
+def test_a_frames_members_are_averaged():
+    index = pd.date_range("2024-06-21 10:00Z", periods=4, freq="1h")
+    weather = weather_from_frame(pd.DataFrame({"ghi@a": 0.2, "ghi@b": 0.6}, index), None, None, None)
+    same(weather.table.ghi, [0.4] * 4)
+    assert weather.timing.label == "instant"
+
+
+@pytest.mark.parametrize(
+    ("frame", "label", "step", "message"),
+    [
+        (pd.DataFrame({"ghi": 1}, INDEX.tz_localize(None)), None, None, "no time zone"),
+        (pd.DataFrame({"ghi": [1], "time": ["2024-06-21 10:00"]}), None, None, "no time zone"),
+        (pd.DataFrame({"ghi": [1], "time": ["2024-06-21"]}), None, None, "no time zone"),
+        (pd.DataFrame({"ghi": [1], "time": ["noon"]}), None, None, 'row 0 has the stamp "noon"'),
+        (pd.DataFrame({"ghi": [1]}), None, None, "zone-aware DatetimeIndex"),
+        (pd.DataFrame({"GHI": 1}, INDEX), None, None, 'Did you mean "ghi"'),
+        (pd.DataFrame({"ghi": "dark"}, INDEX), None, None, "not numeric"),
+        (pd.DataFrame({"ghi": 1, "temp_air": 293}, INDEX), None, None, "temp_air cannot exceed"),
+        (pd.DataFrame({"ghi": 1}, INDEX[:1]), "end", None, "Pass step"),
+        (pd.DataFrame({"ghi": 1}, INDEX), "end", 15, "not a time span"),
+        (pd.DataFrame({"ghi": 1}, INDEX), "ending", None, 'Did you mean "end"'),
+    ],
+)
+def test_a_faulty_frame_is_refused_with_the_mend(frame, label, step, message):
+    with pytest.raises(InputError, match=message):
+        weather_from_frame(frame, label, step, None)
+
+
+def test_an_impossible_value_to_predict_from_is_missing_and_counted(files):
+    ghi = [500, 9999, 600, 700]
+    from_file = read(files, [files.source(columns={"ghi": "g"})], rows(g=ghi))
+    frame = pd.DataFrame({"ghi": ghi}, pd.date_range("2024-06-21 10:00", periods=4, freq="1h", tz="UTC"))
+    for weather in (from_file, weather_from_frame(frame, None, None, None)):
+        same(weather.table.ghi, [500, NAN, 600, 700])
+        assert noted(weather, "1 impossible value read as missing, such as 9999")
+
+
+def test_rows_to_predict_may_lie_years_apart(files):
+    text = rows(g=[100, 200, 300]) + "2009-06-21 10:00:00,400\n"
+    same(read(files, [files.source(columns={"ghi": "g"})], text).table.ghi, [100, 200, 300, 400])
+
+
+def test_a_code_page_that_the_column_names_prove_needs_no_note(files):
+    weather = read(files, [files.source(columns={"ghi": "W/m²"})], rows(**{"W/m²": [100, 200]}).encode("cp1252"))
+    same(weather.table.ghi, [100, 200])
+    assert not weather.notes
+
+
+def test_a_frame_may_give_beam_and_diffuse_alone():
+    assert list(weather_from_frame(pd.DataFrame({"dni": 700, "dhi": 90}, INDEX), None, None, None).table) == [
+        "dni",
+        "dhi",
+    ]
