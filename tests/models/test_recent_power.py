@@ -58,7 +58,7 @@ def test_error_and_band_shrink_with_the_lead_and_the_band_still_covers(curve, pl
     assert 0.4 < errors[0] < 0.65 < errors[1] < 0.95 < errors[2] < 1.02
     assert widths[0] < 0.8 * widths[2]
     for it in by_lead:
-        assert POWER.between(it["q0.05"], it["q0.95"])[LIT].mean() == pytest.approx(0.9, abs=0.05)
+        assert POWER.between(it["q0.05"], it["q0.95"])[LIT].mean() == pytest.approx(0.9, abs=0.04)
         assert (it[plain.power_kw == 0] == 0).all(axis=None)
 
 
