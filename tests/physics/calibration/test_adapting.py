@@ -41,7 +41,7 @@ def test_a_ridge_seen_in_february_shades_november_too():
     open_sky = history(14, "15min", "2024-11-01", seed=1)
     later = behind_ridge(open_sky)
     assert later.power_kw.sum() < 0.9 * open_sky.power_kw.sum()
-    assert run_chain(found.system, later, INSTANTS).power_kw.sum() == pytest.approx(later.power_kw.sum(), rel=0.06)
+    assert run_chain(found.system, later, INSTANTS).power_kw.sum() == pytest.approx(later.power_kw.sum(), rel=0.05)
 
 
 def test_a_declared_horizon_is_kept():
