@@ -20,6 +20,12 @@ def learn(name, sample):
     return sample.learn(name)
 
 
+def standard_error(rows):
+    """Of the band's sample quantiles [kW]: √(p(1 - p) / n) over the density, which for this noise is p(1 - p) / 0.5."""
+    levels = np.array([0.05, 0.5, 0.95])
+    return 0.5 / np.sqrt(rows * levels * (1 - levels))
+
+
 def with_members(sample, members, **changes):
     return replace(sample, predictors=replace(sample.predictors, ensembles={"chains": members}), **changes)
 
@@ -29,8 +35,14 @@ def test_a_method_finds_the_true_quantiles_and_keeps_them_when_saved(name, tmp_p
     learned = learn(name, sample_and_truth()[0])
     later, truth = sample_and_truth(rows=300, seed=1)
     predicted = later.predict(name, learned)
-    # The true band reaches 1.47 kW to each side. The forests have small leaves, which pay only in a blend.
-    assert (np.abs(predicted - truth)[:, BAND].mean(axis=0) < (0.55 if "forest" in name else 0.45)).all()
+    error = (predicted - truth)[:, BAND]
+    if "forest" in name:
+        # A forest reads each quantile from a few rows. It must do as well as three of its smallest leaves, of 4 rows
+        # each, would; and its mean error must lie within the chance of all 2400 rows.
+        assert (np.abs(error).mean(axis=0) < np.sqrt(2 / np.pi) * standard_error(rows=12)).all()
+        assert (np.abs(error.mean(axis=0)) < 3 * standard_error(rows=2400)).all()
+    else:
+        assert (np.abs(error).mean(axis=0) < 0.3).all()  # the true band reaches 1.47 kW to each side
 
     write_model(tmp_path / "saved", "test", learned)
     reloaded = read_model(tmp_path / "saved").state
