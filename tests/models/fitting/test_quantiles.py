@@ -141,11 +141,27 @@ def as_forecast(table, members=8):
     return table.assign(ghi=pd.DataFrame(drawn).mean(axis=1), **drawn)
 
 
-def test_ensemble_weather_widens_the_band_on_uncertain_days_with_any_number_of_members(caplog):
-    curve = fit_on(as_forecast(PAST), "weather_emos", models=("physics",)).curve
+@pytest.fixture(scope="module")
+def emos_curve():
+    return fit_on(as_forecast(PAST), "weather_emos", models=("physics",)).curve
+
+
+def widening_on_uncertain_days(low, high):
+    is_uncertain = low.index.day_of_year % 2 == 1
+    return (high - low)[is_uncertain].mean() / (high - low)[~is_uncertain].mean()
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="The band of the calm days is too wide.")
+def test_ensemble_weather_doubles_the_band_on_uncertain_days(emos_curve):
+    low, high, _ = daytime_band(emos_curve, as_forecast(LATER, members=12))
+    # With the plant's own 5%, the noise is √(25² + 5²) / √(3² + 5²) = 4.4 times as large on those days.
+    assert widening_on_uncertain_days(low, high) > 2
+
+
+def test_ensemble_weather_widens_the_band_on_uncertain_days_with_any_number_of_members(emos_curve, caplog):
+    curve = emos_curve
     low, high, measured = daytime_band(curve, as_forecast(LATER, members=12))
-    is_uncertain = measured.index.day_of_year % 2 == 1
-    assert (high - low)[is_uncertain].mean() > 1.7 * (high - low)[~is_uncertain].mean()
+    assert widening_on_uncertain_days(low, high) > 1.7  # what it reaches while the test above fails
     assert coverage(low, high, measured) > 0.85
     curve.predict(as_forecast(WEATHER).iloc[10:13].assign(**{"ghi@2": [300, np.nan, np.nan]}))
     assert "2 sunlit rows lack some ensemble members" in caplog.text
