@@ -97,11 +97,31 @@ def test_more_modules_behind_one_inverter_keep_its_limit(train):
     assert energy_ratio(result, table.loc["2024-06-05":]) == pytest.approx(1, abs=0.04)
 
 
-def test_recent_days_count_for_more_where_a_long_record_drifts(train):
+def drifting_history():
     table = history(days=400)
     table["power_kw"] *= np.interp(np.arange(len(table)), [0, 2000, 7000], [1, 1, 0.7])
-    chosen, unweighted, short = train(table), train(table, half_life_days=0), train(table[2000:7000])
-    assert pick_scores(chosen)["rmse"] < 0.95 * pick_scores(unweighted)["rmse"]
+    return table
+
+
+@pytest.fixture(scope="module")
+def error_left_by_weighting(tmp_path_factory):
+    """The held-out RMSE on a drifting plant with the chosen half-life, over that without any."""
+    folder = tmp_path_factory.mktemp("drift")
+    plant_file = write_plant(folder, drifting_history())
+    chosen = solarcurve.train(plant_file, folder / "chosen", track=False, models=["linear"])
+    unweighted = solarcurve.train(plant_file, folder / "unweighted", track=False, models=["linear"], half_life_days=0)
+    return pick_scores(chosen)["rmse"] / pick_scores(unweighted)["rmse"]
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="The curve keeps most of the bias of a slow drift.")
+def test_weighting_recent_days_takes_a_tenth_off_the_error_of_a_drift(error_left_by_weighting):
+    # The plant's noise is under a tenth of the unweighted RMSE. The rest is bias, which weighting can remove.
+    assert error_left_by_weighting < 0.9
+
+
+def test_recent_days_count_for_more_where_a_long_record_drifts(train, error_left_by_weighting):
+    assert error_left_by_weighting < 0.95  # what it reaches while the test above fails
+    short = train(drifting_history()[2000:7000])
     assert short.metrics["candidates"]["linear"]["parameters"]["half_life_days"] == 0  # it might be the season
 
 
