@@ -9,10 +9,10 @@ from experiments.accuracy.protocol import geometric_mean, rmse_percent
 from experiments.common import argument_parser, publish
 from experiments.plants import PLANTS, PublicPlant
 from solarcurve.features.predictors import GROUPS
-from solarcurve.models.fitting.candidates import Candidate, run_each
+from solarcurve.models.fitting.candidates import run_each
 from solarcurve.models.fitting.options import rank_predictors
 from solarcurve.models.fitting.procedure import fit_curve
-from solarcurve.models.learners.point import TRAINERS
+from solarcurve.models.learners.learner import TRAINERS, Learner
 from solarcurve.models.train_settings import TrainSettings
 
 DEFAULT_PLANTS = ["pvod00-nwp", "pvod01-nwp", "pvod01-sensor", "serf-satellite", "golden-ghi", "gefcom1-nwp"]
@@ -28,12 +28,12 @@ def ablate(plant: PublicPlant) -> pd.Series:
         f"+ {group}": [name for name, its in zip(past.names, past.groups, strict=True) if its in GROUPS[: last + 1]]
         for last, group in enumerate(GROUPS)
     }
-    ranked = rank_predictors(training, Candidate("", target="k_pv"))
+    ranked = rank_predictors(training, Learner("", target="k_pv"))
     tops = {f"top {count}": list(ranked[:count]) for count in COUNTS}
 
     def predict(trial: tuple[str, str, str]) -> pd.Series:
         names = (sets | tops)[trial[0]]
-        component = Candidate(trial[2], target=trial[1]).fit(past.keep(names), training.power_kw)
+        component = Learner(trial[2], target=trial[1]).fit(past.keep(names), training.power_kw)
         power = component.predict(future.keep(names)).clip(0, training.ceiling_kw)
         return future.on_all_rows(power[:, None], ["power_kw"])["power_kw"]
 

@@ -12,7 +12,7 @@ from experiments.accuracy.protocol import rmse_percent, scored_rows, train_by_de
 from experiments.common import argument_parser, publish
 from experiments.plants import ALL_PLANTS, PublicPlant
 from solarcurve.models.fitting import options as choices
-from solarcurve.models.learners.point import TRAINERS
+from solarcurve.models.learners.learner import TRAINERS
 from solarcurve.models.scoring.scores import Imbalance
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.physics.chain import run_chain

@@ -45,9 +45,8 @@ _CHAIN_RESULTS = (
 )
 _SHOWN_RESULTS = ("solar_zenith", "clearsky_index", "poa_global", "power_kw")
 _LEAST_KNOWN = 0.3  # a predictor known in a smaller share of the rows is left out
-_CENTRED = ("_mean_", "_trend_")  # in the names of predictors that read later rows
 _FAINT = 20.0  # W/m²
-_BENDS = {"half": 0.5, "clear": tuned.SKY_CLASSES["clear"]}
+_BENDS = {"half": 0.5, "clear": 0.85}  # of k_chain; saved curves name them
 
 
 @dataclass(frozen=True)
@@ -63,9 +62,11 @@ class FeatureBuilder:
     filler: GapFiller | None = None
     ensembles: dict[str, Chains] = field(default_factory=dict)
     reads_snow: bool = False
-    forecasts: tuple[str, ...] = ()  # the `extra` columns whose later rows may be read, until `names` say so
+    forecasts: tuple[str, ...] = ()  # the `extra` columns whose later rows may be read
     ghi_steps: GhiSteps = field(default_factory=GhiSteps)
     neighbours: tuple[str, ...] = ()  # the `extra` columns that hold GHI at other points
+    clear_power_floor: float = field(default_factory=lambda: tuned.CLEAR_POWER_FLOOR)
+    dimmest_light: float = field(default_factory=lambda: tuned.DIMMEST_LIGHT)
 
     @classmethod
     def for_weather(cls, system: System, columns: Collection[str], extra: Sequence[str], context: Context) -> Self:
@@ -106,7 +107,10 @@ class FeatureBuilder:
 
     def chain_input(self, table: pd.DataFrame, timing: Timing, sky: Sky | None = None) -> pd.DataFrame:
         """The weather as the chain should read it."""
-        return self.ghi_steps.apply(self._without_extras(self.select_inputs(table)), self.system, timing, sky)
+        return self._for_chain(self.select_inputs(table), timing, sky)
+
+    def _for_chain(self, weather: pd.DataFrame, timing: Timing, sky: Sky | None) -> pd.DataFrame:
+        return self.ghi_steps.apply(self._without_extras(weather), self.system, timing, sky, self.dimmest_light)
 
     def _without_extras(self, weather: pd.DataFrame) -> pd.DataFrame:
         """Extra predictors stay out of the chain, even if they have the name of a column that it reads."""
@@ -138,27 +142,29 @@ class FeatureBuilder:
         nameplate_kw = self.system.plant.total_dc_kw or 0
         capacity_kw = nameplate_kw * self.system.plant.output_factor
         clear_kw = clear_power(self.system, given, timing.duration, sky)[rows]
-        clear_kw = np.hypot(clear_kw, tuned.CLEAR_POWER_FLOOR * nameplate_kw)
+        clear_kw = np.hypot(clear_kw, self.clear_power_floor * nameplate_kw)
         every_day = days_at(sky.sun.seconds, calendar_longitude(self.system.site))
         day = every_day[rows]
         days = Days(sky.sun.seconds[rows], day, timing.step.total_seconds())
         extra = _columns(weather, self.extra, rows)
-        context = self._context(days, results, inputs, extra, clear_kw)
+        context, seasonal = self._context(days, results, inputs, extra, clear_kw)
         groups = {"weather": inputs, **_chain_predictors(results, clear_kw, capacity_kw), "context": context}
         names, group_of, x = self._tabulate(groups, extra, capacity_kw, len(rows))
 
         light = {"clearsky_index": results["clearsky_index"], "sun_east": groups["sun"]["sun_east"]}
         unknown = np.full(len(rows), np.nan)
+        brightness = np.fmax(results["clearsky_index"], context.get("clearsky_index_mean_day", unknown))
         temp_module = inputs.get("temp_module", unknown)
         return Predictors(
             names=names,
             groups=group_of,
+            seasonal=frozenset({*seasonal, "k_transposition"}),
             x=self.filler.fill(x) if self.filler else x,
             is_dark=pd.Series(~sky.sun.up, table.index),
             rows=rows,
             day=day,
             solar_zenith=sky.sun.solar_zenith[rows],
-            brightness=np.fmax(results["clearsky_index"], context.get("clearsky_index_mean_day", unknown)),
+            trust=np.clip(brightness / self.dimmest_light, 0, 1),
             capacity_kw=capacity_kw,
             physics_kw=results["power_kw"],
             power_clear_kw=clear_kw,
@@ -169,20 +175,28 @@ class FeatureBuilder:
             snow=SnowSigns.of(self.context, weather, every_day, rows, light) if self.reads_snow and len(rows) else None,
         )
 
-    def _context(self, days: Days, chain: Columns, inputs: Columns, extra: Columns, weight: np.ndarray) -> Columns:
-        others = {name: values for name, values in inputs.items() if name not in _IRRADIANCE_INPUTS}
-        asked = {*self.forecasts, *(name.rpartition(infix)[0] for name in self.names or () for infix in _CENTRED)}
-        others |= {name: values for name, values in extra.items() if name in asked}
-        index = chain["clearsky_index"]
-        changes = trends(self.context, days, {"clearsky_index": index, **others})
-        changes |= chain_context(self.context, days, chain["power_kw"] / weight, weight)
-        columns = sky_context(self.context, days, index, weight) | weather_context(self.context, days, others, weight)
-        columns |= neighbour_context([extra[name] for name in self.neighbours], chain["ghi"], chain["ghi_clear"])
+    def _context(
+        self, days: Days, chain: Columns, inputs: Columns, extra: Columns, weight: np.ndarray
+    ) -> tuple[Columns, set[str]]:
+        """The predictors from the rows around each row, and the names of those that tell the season."""
+        neighbours = neighbour_context([extra[name] for name in self.neighbours], chain["ghi"], chain["ghi_clear"])
         if self.context == "none":
-            return columns
+            return neighbours, set()
+        others = {name: values for name, values in inputs.items() if name not in _IRRADIANCE_INPUTS}
+        others |= {name: values for name, values in extra.items() if name in self.forecasts}
         # Another extra column may be earlier power, whose later rows would give the target away.
         records = {name: values for name, values in extra.items() if name not in self.forecasts}
-        return columns | changes | weather_context("past", days, records, weight, "past_mean")
+        means = weather_context(self.context, days, others, weight)
+        past_means = weather_context("past", days, records, weight, "past_mean")
+        columns = {
+            **sky_context(self.context, days, chain["clearsky_index"], weight),
+            **means,
+            **neighbours,
+            **trends(self.context, days, {"clearsky_index": chain["clearsky_index"], **others}),
+            **chain_context(self.context, days, chain["power_kw"] / weight, weight),
+            **past_means,
+        }
+        return columns, {*means, *past_means}
 
     def _tabulate(
         self, groups: dict[str, Columns], extra: Columns, capacity_kw: float, length: int
@@ -216,7 +230,7 @@ class FeatureBuilder:
                 continue
             members = []
             for models, member in member_weather(name, chains, weather):
-                given = self.ghi_steps.apply(self._without_extras(member), self.system, timing, sky)
+                given = self._for_chain(member, timing, sky)
                 chain = chain_arrays(self.system.with_models(**models), given, timing.duration, sky, ["power_kw"])
                 members.append(chain["power_kw"][rows].astype(np.float32))
             power_kw = np.column_stack(members)

@@ -143,11 +143,6 @@ def neighbour_context(
     }
 
 
-def tells_the_season(name: str) -> bool:
-    """Whether a predictor can serve as a calendar: a mean of temperature or the like, or the gain from tilting."""
-    return name == "k_transposition" or ("_mean_" in name and not name.startswith("clearsky_index_"))
-
-
 # Telling forecasts from records of the plant among the `extra` columns.
 #
 # A forecast's neighbouring hours help. A column such as the power an hour earlier has the target in its later rows.

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from solarcurve import tuned
 from solarcurve.data.time.steps import Timing
 from solarcurve.features.context import Context, Days, sky_context
 from solarcurve.physics.angles import sind
@@ -35,9 +34,11 @@ def fit_correction(
     return np.linalg.solve(gram + _RIDGE * np.diag(np.diag(gram) + 1e-9), x.T @ error[known])
 
 
-def correct(ghi: np.ndarray, slopes: np.ndarray, rows: np.ndarray, terms: np.ndarray, sky: Sky) -> np.ndarray:
+def correct(
+    ghi: np.ndarray, slopes: np.ndarray, rows: np.ndarray, terms: np.ndarray, sky: Sky, dimmest_light: float
+) -> np.ndarray:
     """A forecast of darkness stays one."""
-    corrected, trust = ghi.copy(), np.clip(terms[:, 1] / tuned.DIMMEST_LIGHT, 0, 1)
+    corrected, trust = ghi.copy(), np.clip(terms[:, 1] / dimmest_light, 0, 1)
     corrected[rows] = (ghi[rows] + trust * (terms @ slopes) * (sky.ghi_clear[rows] + INDEX_FLOOR)).clip(0)
     return corrected
 
@@ -65,7 +66,9 @@ class GhiSteps:
     provider_weights: dict[str, float] = field(default_factory=dict)  # by member of ghi
     slopes: np.ndarray | None = None  # of the correction against the plant's sensor
 
-    def apply(self, weather: pd.DataFrame, system: System, timing: Timing, sky: Sky | None) -> pd.DataFrame:
+    def apply(
+        self, weather: pd.DataFrame, system: System, timing: Timing, sky: Sky | None, dimmest_light: float
+    ) -> pd.DataFrame:
         if "ghi" not in weather or (not self.provider_weights and self.slopes is None):
             return weather
         given = weather["ghi"].to_numpy(float)
@@ -73,7 +76,7 @@ class GhiSteps:
         if self.slopes is not None:
             sky = sky or observe_sky(system, weather, timing.duration)
             terms = forecast_terms(ghi, sky, system.context, timing.step.total_seconds(), system.site.longitude)
-            ghi = correct(ghi, self.slopes, *terms, sky)
+            ghi = correct(ghi, self.slopes, *terms, sky, dimmest_light)
         ratio = np.divide(ghi, given, out=np.ones(len(ghi)), where=given > 0)
         return weather.assign(ghi=ghi, **{name: weather[name] * ratio for name in ("dni", "dhi") if name in weather})
 

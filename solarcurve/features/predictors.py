@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from solarcurve import tuned
 from solarcurve.features.context import SnowSigns
 
 # The predictors of a table's sunlit rows, and the terms of k_PV (Yang, Xia & Mayer 2024).
@@ -22,12 +21,13 @@ class Predictors:
 
     names: tuple[str, ...]
     groups: tuple[str, ...]  # of each name
+    seasonal: frozenset[str]  # the names that can serve as a calendar, such as a day's mean temperature
     x: np.ndarray  # float32, a column per name
     is_dark: pd.Series  # on all rows of the table, by interval start
     rows: np.ndarray  # the position among those
     day: np.ndarray
     solar_zenith: np.ndarray
-    brightness: np.ndarray  # the clear-sky index of the row or of its day, whichever is higher
+    trust: np.ndarray  # in the learners: 1, but falling to 0 in less light than any real day has
     capacity_kw: float  # the DC capacity as calibrated
     physics_kw: np.ndarray  # the chain's power
     power_clear_kw: np.ndarray  # floored; k_PV is power over this
@@ -82,10 +82,12 @@ class Predictors:
             x=np.ascontiguousarray(self.x[:, kept]),
         )
 
+    def without_seasonal(self) -> Self:
+        return self.keep(set(self.names) - self.seasonal)
+
     def fade_to_physics(self, power_kw: np.ndarray) -> np.ndarray:
         """In less light than any real day has, learned power gives way to the chain's, which is 0 without light."""
-        trust = np.clip(self.brightness / tuned.DIMMEST_LIGHT, 0, 1)
-        return (trust * power_kw.T + (1 - trust) * self.physics_kw).T
+        return (self.trust * power_kw.T + (1 - self.trust) * self.physics_kw).T
 
     def on_all_rows(self, power_kw: np.ndarray, columns: Collection[object]) -> pd.DataFrame:
         """Columns of power as a table of all rows: 0 in the dark, and NaN in daylight without irradiance."""

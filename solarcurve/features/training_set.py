@@ -15,7 +15,7 @@ from solarcurve.data.dataset import Dataset
 from solarcurve.data.time.steps import Timing
 from solarcurve.errors import InputError
 from solarcurve.features.builder import FeatureBuilder
-from solarcurve.features.context import foretells, tells_the_season
+from solarcurve.features.context import foretells
 from solarcurve.features.predictors import GapFiller, Predictors
 from solarcurve.physics.chain import Sky, observe_sky, run_chain
 from solarcurve.physics.sun import cut_into_days, locate_sun, solar_days
@@ -85,10 +85,12 @@ def check_data(dataset: Dataset, system: System) -> CheckedData:
         light = sensors[sensors.count().idxmax()].to_numpy()
     else:
         light = observe_sky(system, weather, duration).ghi_clear
-    level, notes = _present_level(quality.findings, starts, power_kw, light)
-    limit_kw = system.plant.total_ac_kw or _clipping_level(power_kw, quality.flags["clipped"].to_numpy() & (level == 1))
+    factor, notes = _step_factors(quality.findings, starts, power_kw, light)
+    limit_kw = system.plant.total_ac_kw or _clipping_limit(
+        power_kw, quality.flags["clipped"].to_numpy() & (factor == 1)
+    )
     # More modules behind the same inverter cannot lift the earlier days above its limit.
-    present_kw = np.minimum(measured_kw * level, np.where(level > 1, limit_kw, np.inf))
+    present_kw = np.minimum(measured_kw * factor, np.where(factor > 1, limit_kw, np.inf))
     is_lossy = quality.flags[_REAL_LOSSES].any(axis=1) & ~quality.flags[_BAD_READINGS].any(axis=1)
     return CheckedData(
         weather=weather,
@@ -98,20 +100,20 @@ def check_data(dataset: Dataset, system: System) -> CheckedData:
         quality=quality,
         power_kw=np.where(np.isnan(power_kw), np.nan, present_kw),
         lossy_kw=np.where(is_lossy, present_kw, np.nan),
-        rescaled_by=float(level[0]),
-        changed_on=int(day[np.argmax(level == level[-1])]),
+        rescaled_by=float(factor[0]),
+        changed_on=int(day[np.argmax(factor == factor[-1])]),
         spans_seasons=days >= tuned.ALL_SEASONS_DAYS,
         notes=(*quality.notes, *notes),
     )
 
 
-def _clipping_level(power_kw: np.ndarray, clipped: np.ndarray) -> float:
+def _clipping_limit(power_kw: np.ndarray, clipped: np.ndarray) -> float:
     """The inverter's limit [kW] as the `clipped` rows show it; infinite without any."""
     known = power_kw[clipped & np.isfinite(power_kw)]
     return float(np.quantile(known, 0.95)) if len(known) else np.inf
 
 
-def _present_level(
+def _step_factors(
     findings: Sequence["Finding"], starts: pd.DatetimeIndex, power_kw: np.ndarray, irradiance: np.ndarray
 ) -> tuple[np.ndarray, list[str]]:
     """The factor on each row's power, and a sentence per step. Rows to ignore have NaN power.
@@ -119,13 +121,13 @@ def _present_level(
     A step counts only if it validates: the later half of the days since must be nearer to the earlier half than to
     the whole history before them.
     """
-    level, notes = np.ones(len(starts)), []
+    factor, notes = np.ones(len(starts)), []
     steps = [finding.values for finding in findings if finding.kind == "capacity_step"]
     edges = [*starts.searchsorted([pd.Timestamp(step["at"]) for step in steps]), len(starts)] if steps else []
     known = np.isfinite(power_kw + irradiance)
 
     def yield_of(rows: np.ndarray) -> float:
-        return float((level[rows] * power_kw[rows]).sum() / max(irradiance[rows].sum(), 1e-9))
+        return float((factor[rows] * power_kw[rows]).sum() / max(irradiance[rows].sum(), 1e-9))
 
     for step, first, last in zip(steps, edges, edges[1:], strict=False):
         before = np.flatnonzero(known[:first])
@@ -133,11 +135,11 @@ def _present_level(
         error_without_step = abs(yield_of(np.r_[before, earlier]) - yield_of(later))
         error_with_step = abs(yield_of(earlier) - yield_of(later))
         if error_with_step < error_without_step:
-            level[:first] *= step["ratio"]
+            factor[:first] *= step["ratio"]
             notes.append(f"Power before {step['date']} was multiplied by {step['ratio']:.2f}, to fit today's plant.")
         else:
             notes.append(f"The step on {step['date']} did not hold on later days, so earlier power was left as it is.")
-    return level, notes
+    return factor, notes
 
 
 @dataclass(frozen=True)
@@ -214,13 +216,12 @@ def build_training_set(checked: CheckedData, builder: FeatureBuilder) -> Trainin
         measured = builder.build(weather, timing, sky)
         measured = measured.select(np.isfinite(true_kw[measured.rows]))
     if builder.names is None and not checked.spans_seasons:
-        grouped = zip(measured.names, measured.groups, strict=True)
-        measured = measured.keep([name for name, group in grouped if group == "weather" or not tells_the_season(name)])
+        measured = measured.without_seasonal()
     is_clean = np.isfinite(checked.power_kw[measured.rows])
     filler, plant = GapFiller.fit(measured.x[is_clean]), calibration.system.plant
     highest_kw = _HEADROOM * checked.power_kw[measured.rows[is_clean]].max()
     training = TrainingSet(
-        builder=replace(builder, names=measured.names, forecasts=(), filler=filler),
+        builder=replace(builder, names=measured.names, filler=filler),
         measured=measured,
         measured_kw=true_kw[measured.rows],
         is_clean=is_clean,

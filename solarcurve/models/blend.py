@@ -1,20 +1,26 @@
-"""The fitted maps from predictors to power that a curve blends."""
+"""The components that turn predictors into power, and their blend."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
 from solarcurve.features.predictors import GapFiller, Predictors
-from solarcurve.models.learners.base import LearnerInputs, predict_kw
-from solarcurve.models.learners.point import PointLearner
-from solarcurve.models.regressions import METHODS, MeflahFit
+from solarcurve.models.learners.learner import Learner
+from solarcurve.models.regressions import METHODS, MeflahFit, fit_meflah
 from solarcurve.models.storage import State
 
 
 class Component(Protocol):
+    """Before `fit`, a component is a candidate for a curve."""
+
     KIND: ClassVar[str]
+
+    def fit(self, predictors: Predictors, power_kw: np.ndarray) -> Self: ...
+
+    def describe(self) -> dict[str, Any]:
+        """Its parameters, for metrics.json."""
 
     def predict(self, predictors: Predictors) -> np.ndarray: ...
 
@@ -24,6 +30,11 @@ class Component(Protocol):
     def from_state(cls, state: State) -> Self: ...
 
 
+def matching_factor(predicted_kw: np.ndarray, power_kw: np.ndarray) -> float:
+    """The factor with which a prediction has the measured energy."""
+    return float(power_kw.sum() / max(predicted_kw.sum(), 1e-12))
+
+
 @dataclass(frozen=True)
 class ChainComponent:
     """The model chain, times a factor."""
@@ -31,8 +42,14 @@ class ChainComponent:
     KIND: ClassVar[str] = "chain"
     factor: float = 1.0
 
+    def fit(self, predictors: Predictors, power_kw: np.ndarray) -> Self:
+        return replace(self, factor=matching_factor(predictors.physics_kw, power_kw))
+
     def predict(self, predictors: Predictors) -> np.ndarray:
         return self.factor * predictors.physics_kw
+
+    def describe(self) -> dict[str, Any]:
+        return {}
 
     def to_state(self) -> State:
         return {"factor": self.factor}
@@ -50,6 +67,12 @@ class EnsembleComponent:
     ensemble: str
     factor: float = 1.0
 
+    def fit(self, predictors: Predictors, power_kw: np.ndarray) -> Self:
+        return replace(self, factor=self.factor * matching_factor(self.predict(predictors), power_kw))
+
+    def describe(self) -> dict[str, Any]:
+        return {}
+
     def predict(self, predictors: Predictors) -> np.ndarray:
         members = predictors.ensembles.get(self.ensemble, predictors.physics_kw[:, None])
         return self.factor * members.mean(axis=1, dtype=float)
@@ -62,44 +85,40 @@ class EnsembleComponent:
         return cls(state["ensemble"], state["factor"])
 
 
-def meflah_inputs(method: str, predictors: Predictors) -> tuple[np.ndarray, np.ndarray | None]:
-    temperature = METHODS[method]
-    return predictors.irradiance, getattr(predictors, temperature) if temperature else None
-
-
 @dataclass(frozen=True)
 class MeflahComponent:
+    """One of Meflah's regressions, on the chain's irradiance."""
+
     KIND: ClassVar[str] = "meflah"
-    fit: MeflahFit
+    method: str
+    fitted: MeflahFit | None = None
+
+    @property
+    def regression(self) -> MeflahFit:
+        if self.fitted is None:
+            raise ValueError(f"{self.method} is not fitted.")
+        return self.fitted
+
+    def fit(self, predictors: Predictors, power_kw: np.ndarray) -> Self:
+        return replace(self, fitted=fit_meflah(self.method, power_kw, *self._inputs(predictors)))
 
     def predict(self, predictors: Predictors) -> np.ndarray:
-        return self.fit.predict(*meflah_inputs(self.fit.method, predictors))
+        return self.regression.predict(*self._inputs(predictors))
+
+    def describe(self) -> dict[str, Any]:
+        return {"equation": self.regression.equation("kW"), **self.regression.coefficients}
 
     def to_state(self) -> State:
-        return {"fit": self.fit.to_dict()}
+        return {"fit": self.regression.to_dict()}
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        return cls(MeflahFit.from_dict(state["fit"]))
+        regression = MeflahFit.from_dict(state["fit"])
+        return cls(regression.method, regression)
 
-
-@dataclass(frozen=True)
-class LearnedComponent:
-    KIND: ClassVar[str] = "learned"
-    learner: PointLearner
-    learned: State
-
-    def predict(self, predictors: Predictors) -> np.ndarray:
-        power_kw = predict_kw(self.learner, self.learned, predictors, LearnerInputs.of(predictors))
-        return predictors.fade_to_physics(power_kw)
-
-    def to_state(self) -> State:
-        return {"name": self.learner.name, "target": self.learner.target, **self.learned}
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        learner = PointLearner(state["name"], state["target"])
-        return cls(learner, {"trainer": state["trainer"], "trend": state["trend"]})
+    def _inputs(self, predictors: Predictors) -> tuple[np.ndarray, np.ndarray | None]:
+        temperature = METHODS[self.method]
+        return predictors.irradiance, getattr(predictors, temperature) if temperature else None
 
 
 @dataclass(frozen=True)
@@ -109,8 +128,15 @@ class SharedComponent:
     KIND: ClassVar[str] = "shared"
     names: tuple[str, ...]
     filler: GapFiller  # for those that this plant lacks
-    learned: LearnedComponent
+    learned: Learner
     factor: float = 1.0
+
+    def fit(self, predictors: Predictors, power_kw: np.ndarray) -> Self:
+        """Only the factor is fitted."""
+        return replace(self, factor=self.factor * matching_factor(self.predict(predictors).clip(0), power_kw))
+
+    def describe(self) -> dict[str, Any]:
+        return {}
 
     def predict(self, predictors: Predictors) -> np.ndarray:
         x = self.filler.fill(select_columns(predictors.x, predictors.names, self.names))
@@ -121,7 +147,7 @@ class SharedComponent:
 
     @classmethod
     def from_state(cls, state: State) -> Self:
-        learned = LearnedComponent.from_state(state["learned"])
+        learned = Learner.from_state(state["learned"])
         return cls(tuple(state["names"]), GapFiller(**state["filler"]), learned, state["factor"])
 
 
@@ -133,7 +159,7 @@ def select_columns(x: np.ndarray, names: Sequence[str], wanted: Sequence[str]) -
 
 
 _KINDS: dict[str, type[Component]] = {
-    kind.KIND: kind for kind in (ChainComponent, EnsembleComponent, MeflahComponent, LearnedComponent, SharedComponent)
+    kind.KIND: kind for kind in (ChainComponent, EnsembleComponent, MeflahComponent, Learner, SharedComponent)
 }
 
 

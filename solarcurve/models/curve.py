@@ -1,4 +1,4 @@
-"""The power curve."""
+"""The power curve: the whole path from weather to kW. Training, `predict` and the MLflow model all run it."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
@@ -20,7 +20,7 @@ from solarcurve.errors import InputError
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.context import DAYS_BEFORE, reports_snow
 from solarcurve.features.forecasts import ENSEMBLES, GhiSteps, member_columns
-from solarcurve.features.predictors import GapFiller
+from solarcurve.features.predictors import GapFiller, Predictors
 from solarcurve.formatting import count
 from solarcurve.models.blend import Blend, ChainComponent
 from solarcurve.models.quantiles.calibration import KNOT_COLUMNS, KNOTS
@@ -101,7 +101,13 @@ def describe_recent(matched: Matched, predicted: pd.DataFrame, times: Intervals)
         yield f"The measurements end on {last:%Y-%m-%d}, so the last rows are all but the curve alone. Give newer ones."
 
 
-# The whole path from weather to kW. Training, `predict` and the MLflow model all run this one object.
+@dataclass(frozen=True)
+class CurveRun:
+    """A prediction, beside what the learners gave for its sunlit rows before any adjustment."""
+
+    table: pd.DataFrame  # from `Adjustments.apply`
+    blend_kw: np.ndarray
+    by_method: dict[str, np.ndarray]  # kW, rows by knots
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -281,6 +287,9 @@ class PowerCurve:
             "inputs": self.inputs,
             "levels": self.levels,
             "extra": builder.extra,
+            "forecasts": builder.forecasts,
+            "clear_power_floor": builder.clear_power_floor,
+            "dimmest_light": builder.dimmest_light,
             "context": builder.context,
             "ghi_is_tilted": builder.ghi_is_tilted,
             "timing": {"label": self.timing.label, "step_seconds": self.timing.step.total_seconds()},
@@ -307,6 +316,9 @@ class PowerCurve:
             system=system.replace(site=system.site.with_mapped(**state["mapped"])) if "mapped" in state else system,
             inputs=tuple(state["inputs"]),
             extra=tuple(state["extra"]),
+            forecasts=tuple(state["forecasts"]),
+            clear_power_floor=state["clear_power_floor"],
+            dimmest_light=state["dimmest_light"],
             context=state["context"],
             ghi_is_tilted=state["ghi_is_tilted"],
             names=tuple(state["predictors"]),
@@ -389,13 +401,18 @@ class PowerCurve:
 
     def predict_in_full(self, table: pd.DataFrame, timing: Timing) -> pd.DataFrame:
         """The same with all columns of `Adjustments.apply`."""
-        predictors = self.builder.build(table, timing)
-        point_kw, at_knots = self.blend.predict(predictors), None
+        return self.run(self.builder.build(table, timing)).table
+
+    def run(self, predictors: Predictors) -> CurveRun:
+        """From predictors to power. Predictions and held-out scores both come from here."""
+        blend_kw, by_method, at_knots = self.blend.predict(predictors), {}, None
         if self.quantiles and len(predictors):
-            at_knots = self.quantiles.calibrate(self.quantiles.by_method(predictors, point_kw), predictors)
+            by_method = self.quantiles.by_method(predictors, blend_kw)
+            at_knots = self.quantiles.calibrate(by_method, predictors)
         elif self.quantiles:
             at_knots = np.empty((0, len(KNOTS)))
-        return self.adjustments.apply(predictors, point_kw, self.blend.ceiling_kw, at_knots)
+        table = self.adjustments.apply(predictors, blend_kw, self.blend.ceiling_kw, at_knots)
+        return CurveRun(table, blend_kw, by_method)
 
     def at_levels(self, in_full: pd.DataFrame) -> pd.DataFrame:
         """The columns that users get."""

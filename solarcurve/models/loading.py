@@ -26,7 +26,7 @@ def load_folder(folder: str | PathLike[str]) -> PowerCurve | RegressionCurve:
         )
     if stored.kind not in _KINDS:
         raise InputError(f'{folder} holds a model of the kind "{stored.kind}", which needs a newer solarcurve.')
-    with blaming(Path(folder, MANIFEST)):
+    with blaming(Path(folder, MANIFEST), stored.has_checksum):
         state = migrate(stored.kind, stored.state, stored.version)
         curve = _KINDS[stored.kind].from_state(state)
         if not stored.has_checksum:

@@ -18,14 +18,14 @@ from solarcurve.data.services.open_meteo import WeatherService
 from solarcurve.data.units import DRIVERS
 from solarcurve.errors import InputError
 from solarcurve.features.builder import FeatureBuilder
-from solarcurve.features.context import Context, tells_the_season
+from solarcurve.features.context import Context
 from solarcurve.features.predictors import GapFiller
 from solarcurve.features.training_set import TrainingSet, build_training_set, check_data
 from solarcurve.formatting import spell_duration
-from solarcurve.models.blend import Blend, LearnedComponent, SharedComponent, select_columns
+from solarcurve.models.blend import Blend, SharedComponent, select_columns
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.learners.base import Examples, LearnerInputs
-from solarcurve.models.learners.point import PointLearner
+from solarcurve.models.learners.learner import Learner
 from solarcurve.models.quantiles.calibration import CONDITIONS, KNOTS
 from solarcurve.models.quantiles.methods import learn_dressing
 from solarcurve.models.quantiles.model import QuantileModel
@@ -76,7 +76,7 @@ class PlantSample:
     examples: Examples
     days: int
     output_factor: float | None  # if the capacity was declared
-    soundness: Eligibility
+    eligibility: Eligibility
 
     @classmethod
     def of(cls, dataset: Dataset, system: System, context: Context, most_rows: int) -> Self:
@@ -85,7 +85,7 @@ class PlantSample:
         builder = FeatureBuilder.for_weather(system, checked.weather.columns, dataset.extra, context)
         training = build_training_set(checked, builder)
         # A young plant has no predictors that tell the season, and on the public fleets they gained nothing.
-        predictors = training.predictors.keep([it for it in training.predictors.names if not tells_the_season(it)])
+        predictors = training.predictors.without_seasonal()
         k_pv = training.power_kw / predictors.power_clear_kw
         examples = Examples(LearnerInputs.of(predictors), k_pv, np.ones(len(k_pv)), seed=round(k_pv.sum() * 1e3))
         return cls(
@@ -93,13 +93,13 @@ class PlantSample:
             examples=examples.thinned(most_rows),
             days=len(training.dates),
             output_factor=training.builder.system.plant.output_factor if system.plant.total_dc_kw else None,
-            soundness=Eligibility.of(training, checked.quality.findings),
+            eligibility=Eligibility.of(training, checked.quality.findings),
         )
 
     @property
     def weight(self) -> float:
         """Plants count alike, but for a young one, whose calibration has taken in its season's bias."""
-        return min(self.days / tuned.FULL_DONOR_DAYS, 1.0)
+        return min(self.days / tuned.FULL_WEIGHT_DAYS, 1.0)
 
     def on(self, names: Sequence[str]) -> Examples:
         """The rows with these predictors, NaN where the plant lacks one, and weights that sum to the plant's."""
@@ -112,7 +112,7 @@ class PlantSample:
 # Neighbours have the same weather, so a day that the model has seen at one plant is no test of it at another. A plant
 # is therefore validated and scored with the latest stage that ends before the days in question.
 
-_LEARNER = PointLearner("boosting", parameters={**tuned.BOOSTING, "min_child_samples": 50})
+_LEARNER = Learner("boosting", parameters={**tuned.BOOSTING, "min_child_samples": 50})
 
 
 def weather_kind(dataset: Dataset, service: WeatherService | None, context: str) -> str:
@@ -129,7 +129,7 @@ class Stage:
     since: int  # the first solar day that it has learned from,
     until: int  # and the first after those that it knows nothing of
     component: SharedComponent
-    misfit: float  # the plants' median; see Soundness
+    misfit: float  # the plants' median; see Eligibility
     output_factor: float  # likewise, on their declared capacities,
     factor_spread: float  # and the standard deviation of its logarithm
     dressing: State  # the errors to expect at a plant of which only the capacity is known
@@ -137,27 +137,27 @@ class Stage:
     rows: int
 
     @classmethod
-    def fit(cls, until: int, donations: Sequence[PlantSample]) -> Self | None:
-        """From the sound ones among the `donations`, which end before `until`."""
-        misfits = [it.soundness.misfit for it in donations if not it.soundness.faults]
+    def fit(cls, until: int, samples: Sequence[PlantSample]) -> Self | None:
+        """From the sound ones among the `samples`, which end before `until`."""
+        misfits = [it.eligibility.misfit for it in samples if not it.eligibility.faults]
         if not misfits:
             return None
         misfit = float(np.quantile(misfits, 0.5, method="lower"))
-        donations = [it for it in donations if not it.soundness.objection(misfit)]
-        counts = Counter(name for donation in donations for name in donation.names)
-        names = tuple(name for name, plants in counts.items() if plants >= len(donations) / 2)
-        examples = _joined([donation.on(names) for donation in donations])
+        samples = [it for it in samples if not it.eligibility.objection(misfit)]
+        counts = Counter(name for sample in samples for name in sample.names)
+        names = tuple(name for name, plants in counts.items() if plants >= len(samples) / 2)
+        examples = _joined([sample.on(names) for sample in samples])
         filler = GapFiller.fit(examples.inputs.x)
         filler.fill(examples.inputs.x)
-        learned = _LEARNER.learn(examples)
+        learner = _LEARNER.fit_k_pv(examples)
 
-        output_factor, spread = _usual_level(donations)
-        levels = np.exp(np.random.default_rng(0).normal(0, spread, len(examples.k_pv)))
-        inputs = replace(examples.inputs, k_point=_LEARNER.apply(learned, examples.inputs))
-        dressing = learn_dressing(replace(examples, inputs=inputs, k_pv=examples.k_pv * levels))
-        component = SharedComponent(names, filler, LearnedComponent(_LEARNER, learned))
+        output_factor, spread = _usual_output_factor(samples)
+        factors = np.exp(np.random.default_rng(0).normal(0, spread, len(examples.k_pv)))
+        inputs = replace(examples.inputs, k_point=learner.predict_k_pv(examples.inputs))
+        dressing = learn_dressing(replace(examples, inputs=inputs, k_pv=examples.k_pv * factors))
+        component = SharedComponent(names, filler, learner)
         since = int(inputs.day[0])
-        return cls(since, until, component, misfit, output_factor, spread, dressing, len(donations), len(inputs))
+        return cls(since, until, component, misfit, output_factor, spread, dressing, len(samples), len(inputs))
 
     @property
     def period(self) -> dict[str, str]:
@@ -175,9 +175,9 @@ def _joined(parts: Sequence[Examples]) -> Examples:
     return joined.select(np.argsort(joined.inputs.day, kind="stable"))
 
 
-def _usual_level(donations: Sequence[PlantSample]) -> tuple[float, float]:
+def _usual_output_factor(samples: Sequence[PlantSample]) -> tuple[float, float]:
     """The centre and the spread of the output factors, by measures that a few wrong nameplates do not move."""
-    declared = [it for it in donations if it.output_factor]
+    declared = [it for it in samples if it.output_factor]
     if not declared:
         return tuned.USUAL_OUTPUT_FACTOR, tuned.OUTPUT_FACTOR_SPREAD
     factors, weights = np.array([it.output_factor for it in declared]), [it.weight for it in declared]
@@ -215,7 +215,7 @@ class SharedModel:
                 f'"{stored.state.get("name")}" is one plant\'s curve. Give a shared model, which '
                 "`solarcurve fleet --pool` writes to DIR/shared/NAME and registers under that name."
             )
-        with blaming(folder / MANIFEST):
+        with blaming(folder / MANIFEST, stored.has_checksum):
             saved = stored.state["stages"]
             stages = (Stage(**it | {"component": SharedComponent.from_state(it["component"])}) for it in saved)
             return cls(stored.state["name"], stored.state["weather"], tuple(stages))
@@ -235,7 +235,8 @@ def borrow_curve(
     assumed |= {} if "output_factor" in plant.model_fields_set else {"output_factor": stage.output_factor}
     weather, timing = dataset.weather.dropna(axis=1, how="all"), dataset.timing
     builder = FeatureBuilder.for_weather(system.with_plant(**assumed), weather.columns, dataset.extra, settings.context)
-    known = replace(builder, forecasts=builder.extra).build(weather, timing).names
+    builder = replace(builder, forecasts=builder.extra)
+    known = builder.build(weather, timing).names
     builder = replace(builder, names=tuple(name for name in stage.component.names if name in known))
 
     ceiling_kw, quantiles = plant.total_ac_kw or tuned.HIGHEST_OUTPUT * capacity_kw, None

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,18 +18,20 @@ from solarcurve.errors import InputError, option
 from solarcurve.formatting import count, spell_duration
 from solarcurve.models.quantiles.calibration import KNOT_COLUMNS, KNOTS, bounded
 from solarcurve.models.scoring.metrics import coverage, ratio, width
-from solarcurve.models.scoring.scores import Comparison
 from solarcurve.models.storage import State
+
+if TYPE_CHECKING:  # a prediction does not wait for the scores and the data checks
+    from solarcurve.models.scoring.scores import Comparison
 
 # Predictors from a curve's latest errors. Each looks only backward from one reading, the anchor.
 #
 # Times are in hours, and power is per unit of capacity.
 
-LEVEL_WINDOWS = (336.0, 72.0, 24.0)  # hours in which a reading's weight falls to 1/e
+INDEX_WINDOWS = (336.0, 72.0, 24.0)  # hours in which a reading's weight falls to 1/e
 _CLOUD_WINDOW = 2.0
 _SHORTEST_WINDOW, _SHARE_OF_STEP = 0.1, 0.4
 _FAINT = 0.03  # a window with no more power than this throughout says little
-_LOWEST_LEVEL = 0.1
+_LOWEST_INDEX = 0.1
 _SHARE_OF_CLEAR = 0.3  # errors grow with the expected power, and on dark days with what a clear sky would give
 _LONGEST_RUN = 300  # windows, over which a weight still fits into a float
 
@@ -41,7 +43,7 @@ class Track:
     hours: np.ndarray  # the middle of each row
     expected: np.ndarray
     clear: np.ndarray
-    lasting: np.ndarray  # the share of the variance that stems from an unknown level, such as snow
+    lasting: np.ndarray  # the share of the variance that stems from an unknown performance index, such as snow
     quantiles: np.ndarray  # a column per level; there may be none
 
     @classmethod
@@ -75,22 +77,22 @@ class Readings:
     def sums(self) -> dict[float, np.ndarray]:
         """For each window, the fading sums of measured, expected and clear-sky energy up to each reading."""
         energy = np.column_stack([self.power, self.track.expected, self.track.clear]) * self.lasts[:, None]
-        windows = (self.shortest_window, _CLOUD_WINDOW, *LEVEL_WINDOWS)
+        windows = (self.shortest_window, _CLOUD_WINDOW, *INDEX_WINDOWS)
         return {window: _fading_sums(self.track.hours, energy, window) for window in windows}
 
-    def surprise(self, window: float, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The change of `level` that a window asks for, and its size against the noise, up to a factor."""
+    def deviation(self, window: float, index: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The change of `index` that a window asks for, and its size against the noise, up to a factor."""
         measured, expected, clear = self.sums[window].T
-        excess, ratio = measured - level * expected, measured / (expected + 1e-3)
-        variance = (expected + _SHARE_OF_CLEAR * clear + 1e-3) * np.maximum([level, ratio], _LOWEST_LEVEL).prod(axis=0)
+        excess, ratio = measured - index * expected, measured / (expected + 1e-3)
+        variance = (expected + _SHARE_OF_CLEAR * clear + 1e-3) * np.maximum([index, ratio], _LOWEST_INDEX).prod(axis=0)
         return excess / (expected + 0.05 * clear + 1e-3), np.abs(excess) / np.sqrt(variance)
 
-    def predictors(self, rows: Track, anchor: np.ndarray, level: np.ndarray) -> np.ndarray:
-        """Changes to each row's power that its anchor suggests, once the expected power is scaled by `level`."""
-        expected, columns = level * rows.expected, []
-        for window in (self.shortest_window, _CLOUD_WINDOW, LEVEL_WINDOWS[0]):
+    def predictors(self, rows: Track, anchor: np.ndarray, index: np.ndarray) -> np.ndarray:
+        """Changes to each row's power that its anchor suggests, once the expected power is scaled by `index`."""
+        expected, columns = index * rows.expected, []
+        for window in (self.shortest_window, _CLOUD_WINDOW, INDEX_WINDOWS[0]):
             measured, due, clear = self.sums[window][anchor].T
-            due, faint = level * due, _FAINT * max(self.step, min(window, _CLOUD_WINDOW), window / 4)
+            due, faint = index * due, _FAINT * max(self.step, min(window, _CLOUD_WINDOW), window / 4)
             columns.append((measured - due) / (clear + faint) * rows.clear)  # the error in k_PV stays
             columns.append(((measured - due) / (due + faint)).clip(-1, 1) * expected)  # the relative error stays
             if window <= _CLOUD_WINDOW:
@@ -100,7 +102,7 @@ class Readings:
     def persistence(self, rows: Track, anchor: np.ndarray) -> np.ndarray:
         """Smart persistence: the latest k_PV goes on. The further ahead, the longer the time that it is taken over."""
         age = rows.hours - self.track.hours[anchor]
-        sums = [self.sums[window][anchor] for window in (self.shortest_window, _CLOUD_WINDOW, LEVEL_WINDOWS[-1])]
+        sums = [self.sums[window][anchor] for window in (self.shortest_window, _CLOUD_WINDOW, INDEX_WINDOWS[-1])]
         measured, _, clear = np.choose(np.digitize(age, (2, 6), right=True)[:, None], sums).T
         return measured / clear * rows.clear
 
@@ -118,40 +120,50 @@ def _fading_sums(hours: np.ndarray, values: np.ndarray, window: float) -> np.nda
 
 # How far to trust recent errors, by their age. It is learned from the curve's out-of-fold errors.
 #
-# A level follows what lasts for days, such as snow, dirt or an outage, once that stands out from the plant's usual
-# noise. A ridge regression for each age then follows the clouds.
+# A performance index follows what lasts for days, such as snow, dirt or an outage, once that stands out from the
+# plant's usual noise. A ridge regression for each age then follows the clouds.
 
 BAND = (0.05, 0.5, 0.95)  # the quantiles of a reading's track
 _AGES = np.array([1 / 60, 1 / 12, 1 / 4, 1, 2, 3, 6, 12, 24, 48])  # hours
-_FADING = 120.0  # hours, in which a reading older than those loses its say
+_FADING = 120.0  # hours, in which a reading older than those loses its weight
 _PAIRS_AN_HOUR = 4
 _MOST_ROWS = 4000
-_USUAL_SURPRISE = 0.7  # the quantile that stands for it
+_USUAL_DEVIATION = 0.7  # the quantile that stands for it
 _MISS_DAYS, _PRIOR_MISS_DAYS = 30, 3
 _CLEAR_DAY = 5.0  # hours at capacity
 _STRETCH_RANGE = (0.1, 5.0)
-_HIGHEST_LEVEL = 2.5
-_NARROWEST_LEVEL = 0.5  # a band stays this wide through an outage, which may end
+_HIGHEST_INDEX = 2.5
+_NARROWEST_INDEX = 0.5  # a band stays this wide through an outage, which may end
 
 
 @dataclass(frozen=True, eq=False)
 class RecentCorrection:
     step: float  # hours
-    usual_surprise: np.ndarray  # by level window
+    usual_deviation: np.ndarray  # by index window
     ages: np.ndarray
     slopes: np.ndarray  # ages by predictors
     stretch: np.ndarray  # ages by the lower and the upper half of a band
+    telling_deviation: float  # see `tuned`
+    daytime_clear_power: float
 
     @classmethod
     def fit(cls, readings: Readings) -> Self:
         """The readings' quantiles may be NaN."""
         ages = np.r_[readings.step, _AGES[1.2 * readings.step < _AGES]]
-        changes, usual = _find_changes(readings, None)
-        model = cls(readings.step, usual, ages, np.empty(0), np.ones((len(ages), 2)))
+        changes, usual = _find_changes(readings, None, tuned.TELLING_DEVIATION)
+        model = cls(
+            readings.step,
+            usual,
+            ages,
+            np.empty(0),
+            np.ones((len(ages), 2)),
+            tuned.TELLING_DEVIATION,
+            tuned.DAYTIME_CLEAR_POWER,
+        )
         rows, anchor = model._pairs(readings, len(readings.track) // _MOST_ROWS + 1)
         track = readings.track.select(rows)
-        level = _level(changes[anchor], track.hours - readings.track.hours[anchor])
-        x, error = readings.predictors(track, anchor, level), readings.power[rows] - level * track.expected
+        index = _performance_index(changes[anchor], track.hours - readings.track.hours[anchor])
+        x, error = readings.predictors(track, anchor, index), readings.power[rows] - index * track.expected
         shares = model._shares(track.hours - readings.track.hours[anchor])
         days = (track.hours // 24).astype(int)
         slopes = [_fit_slopes(x, error, share, days, age) for age, share in zip(ages, shares.T, strict=True)]
@@ -163,7 +175,7 @@ class RecentCorrection:
 
     def apply(self, readings: Readings, rows: Track, anchor: np.ndarray, median: int) -> tuple[np.ndarray, np.ndarray]:
         """The rows' power and quantiles, from the readings up to each one's `anchor`. `median` is its column."""
-        changes, _ = _find_changes(readings, self.usual_surprise)
+        changes, _ = _find_changes(readings, self.usual_deviation, self.telling_deviation)
         adapted = self._adapt(readings, changes, rows, anchor) if rows.quantiles.shape[1] else 1.0
         return self._correct(readings, changes, rows, anchor, median, adapted)
 
@@ -177,20 +189,22 @@ class RecentCorrection:
         adapted: np.ndarray | float,
     ) -> tuple[np.ndarray, np.ndarray]:
         age = rows.hours - readings.track.hours[anchor]
-        level = _level(changes[anchor], age)
-        shares, say = self._shares(age), np.exp(-(age - self.ages[-1]).clip(0) / _FADING)
-        clouds = (readings.predictors(rows, anchor, level) * (shares @ self.slopes)).sum(axis=1)
-        power = (rows.expected + say * ((level - 1) * rows.expected + clouds)).clip(0)
+        index = _performance_index(changes[anchor], age)
+        shares, weight = self._shares(age), np.exp(-(age - self.ages[-1]).clip(0) / _FADING)
+        clouds = (readings.predictors(rows, anchor, index) * (shares @ self.slopes)).sum(axis=1)
+        power = (rows.expected + weight * ((index - 1) * rows.expected + clouds)).clip(0)
         if not rows.quantiles.shape[1]:
             return power, rows.quantiles
-        # Measurements show the level, so the doubt about it goes as they add up.
-        days_seen = readings.sums[LEVEL_WINDOWS[0]][anchor, 2] / _CLEAR_DAY
+        # Measurements show the index, so the doubt about it goes as they add up.
+        days_seen = readings.sums[INDEX_WINDOWS[0]][anchor, 2] / _CLEAR_DAY
         known = np.sqrt(1 - rows.lasting * days_seen / (days_seen + _PRIOR_MISS_DAYS))
-        learned = shares @ self.stretch * (known * np.maximum(level, _NARROWEST_LEVEL))[:, None]
+        learned = shares @ self.stretch * (known * np.maximum(index, _NARROWEST_INDEX))[:, None]
         centre = rows.quantiles[:, median]
         # As the error shrinks, so does the skew that sets the median apart from the mean.
-        skew = (1 + say * (np.minimum(learned.mean(axis=1), 1) * np.minimum(level, 1) - 1)) * (centre - rows.expected)
-        stretch = 1 + say[:, None] * (learned * adapted - 1)
+        skew = (1 + weight * (np.minimum(learned.mean(axis=1), 1) * np.minimum(index, 1) - 1)) * (
+            centre - rows.expected
+        )
+        stretch = 1 + weight[:, None] * (learned * adapted - 1)
         side = (np.arange(rows.quantiles.shape[1]) > median).astype(int)
         return power, (power + skew)[:, None] + stretch[:, side] * (rows.quantiles - centre[:, None])
 
@@ -220,7 +234,7 @@ class RecentCorrection:
         _, band = self._correct(readings, changes, track, anchor, 1, 1.0)
         halves = np.diff(band) + 1e-9
         misses = (readings.power[rows] - band[:, 1])[:, None] * [-1, 1] / halves
-        counts = np.isfinite(misses).all(axis=1) & (track.clear > tuned.DAYTIME_CLEAR_POWER)
+        counts = np.isfinite(misses).all(axis=1) & (track.clear > self.daytime_clear_power)
         nearest = self._shares(track.hours - readings.track.hours[anchor]).argmax(axis=1)
         for at in np.unique(nearest[counts]):
             yield at, rows[counts & (nearest == at)], misses[counts & (nearest == at)]
@@ -248,25 +262,32 @@ def _fit_slopes(x: np.ndarray, error: np.ndarray, weight: np.ndarray, day: np.nd
     root = np.linalg.cholesky(gram + np.diag(penalty * np.diag(gram) + 1e-9))
     slopes = nnls(root.T, np.linalg.solve(root, moments))[0]
     by_day = np.bincount(day - day.min(initial=0), weight * error * (x @ slopes))
-    chance = by_day @ by_day / max(by_day.sum() ** 2, 1e-18)  # one over the gain's squared t-value
-    return slopes * max(1 - tuned.RECENT_DOUBT * min(age / 24, 1) * chance, 0)
+    t_squared = by_day.sum() ** 2 / max(by_day @ by_day, 1e-18)
+    threshold = tuned.RECENT_DOUBT * min(age / 24, 1)
+    if t_squared <= threshold:  # the gain may be chance
+        return np.zeros_like(slopes)
+    return slopes * (1 - threshold / t_squared)
 
 
-def _find_changes(readings: Readings, usual_surprise: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """The change of level that each window adds to the longer ones, and its usual surprise: as given, or as seen."""
-    level, changes, usual = np.ones(len(readings.track)), [], []
-    for at, window in enumerate(LEVEL_WINDOWS):
-        change, surprise = readings.surprise(window, level)
-        usual.append(np.quantile(surprise, _USUAL_SURPRISE) + 1e-3 if usual_surprise is None else usual_surprise[at])
-        odds = (surprise / (tuned.TELLING_SURPRISE * usual[-1])) ** 4
-        changes.append((change * odds / (1 + odds)).clip(-level, _HIGHEST_LEVEL - level))
-        level = level + changes[-1]
+def _find_changes(
+    readings: Readings, usual_deviation: np.ndarray | None, telling_deviation: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The change of index that each window adds to the longer ones, and its usual deviation: as given, or as seen."""
+    index, changes, usual = np.ones(len(readings.track)), [], []
+    for at, window in enumerate(INDEX_WINDOWS):
+        change, deviation = readings.deviation(window, index)
+        usual.append(
+            np.quantile(deviation, _USUAL_DEVIATION) + 1e-3 if usual_deviation is None else usual_deviation[at]
+        )
+        odds = (deviation / (telling_deviation * usual[-1])) ** 4
+        changes.append((change * odds / (1 + odds)).clip(-index, _HIGHEST_INDEX - index))
+        index = index + changes[-1]
     return np.column_stack(changes), np.array(usual)
 
 
-def _level(changes: np.ndarray, age: np.ndarray) -> np.ndarray:
+def _performance_index(changes: np.ndarray, age: np.ndarray) -> np.ndarray:
     """A fault that has lasted for a day has an even chance to last for another."""
-    return (1 + (changes * LEVEL_WINDOWS / np.add.outer(age, LEVEL_WINDOWS)).sum(axis=1)).clip(0)
+    return (1 + (changes * INDEX_WINDOWS / np.add.outer(age, INDEX_WINDOWS)).sum(axis=1)).clip(0)
 
 
 def _stretch_for(misses: np.ndarray) -> np.ndarray:
@@ -479,7 +500,7 @@ def replay(recent: RecentPower | None, in_full: pd.DataFrame, power_kw: np.ndarr
     return {lead: recent.correct(matched, predicted.iloc[rows], times.select(rows), lead) for lead in leads}
 
 
-def score_leads(comparison: Comparison, replayed: Replay) -> list[dict[str, Any]]:
+def score_leads(comparison: "Comparison", replayed: Replay) -> list[dict[str, Any]]:
     """Each lead is scored on the rows that had a measurement old enough."""
     scores = []
     for lead, table in replayed.items():

@@ -19,11 +19,11 @@ from solarcurve.physics.sun import TILT_OF_EARTH, YEAR_DAYS, declination
 
 # What a history cannot know of the seasons that it lacks.
 #
-# The plant's level against its weather shifts with the season: forecasts have their seasonal biases, and shade, dirt
-# and haze come and go. Far from the days of training, the level leans toward the declared capacity and the bands widen.
+# A plant's output for its weather shifts with the season: forecasts have their seasonal biases, and shade, dirt and
+# haze come and go. Far from the days of training, it leans toward the declared capacity and the bands widen.
 
 _YEAR = np.arange(366) + 0.5
-_NEAREST_DAYS, _LEVEL_DAYS = 7, 30
+_NEAREST_DAYS, _LIKE_DAYS = 7, 30
 _TEMPERATE = 40  # degrees of latitude, from which the seasons count in full
 _FEWEST_DAYS_OF_A_MONTH = 5
 _NOTABLE = 0.25  # a novelty; it is reached some six weeks from the history
@@ -34,8 +34,8 @@ class Seasons:
     """Each array has an entry per day of the year."""
 
     novelty: np.ndarray  # 0 among the days of training, and near 1 far from them
-    shift: np.ndarray  # of the level's logarithm
-    spread: np.ndarray  # the level's standard deviation, as a share of clear-sky power: below, and above
+    shift: np.ndarray  # of the output's logarithm
+    spread: np.ndarray  # the output's standard deviation, as a share of clear-sky power: below, and above
     stretch: float = 1.0  # of the band on every day, for a history of few days
 
     @classmethod
@@ -50,7 +50,7 @@ class Seasons:
 
         scatter, shift = np.std(power_kw - predictors.physics_kw) / power_kw.mean(), np.zeros(len(_YEAR))
         if may_shift and "dc_capacity_kw" not in training.fitted and training.rescaled_by == 1:
-            excess = np.log(_learned_level(training) / (usual_factor or tuned.USUAL_OUTPUT_FACTOR))
+            excess = np.log(_learned_factor(training) / (usual_factor or tuned.USUAL_OUTPUT_FACTOR))
             by_season = (tuned.SEASONAL_SHARE * scatter) ** 2 * novelty.mean()
             # The further a plant is from its nameplate, the likelier it is that the nameplate is wrong.
             by_plant = tuned.OUTPUT_FACTOR_SPREAD**2 + tuned.WRONG_NAMEPLATE * excess**2
@@ -70,23 +70,23 @@ class Seasons:
     def are_unseen(self, day: np.ndarray) -> np.ndarray:
         return self.novelty[_of_year(day)] > _NOTABLE
 
-    def level(self, day: np.ndarray) -> np.ndarray:
+    def factor(self, day: np.ndarray) -> np.ndarray:
         return np.exp(self.shift[_of_year(day)])
 
     def widen(self, at_knots: np.ndarray, point_kw: np.ndarray, clear_kw: np.ndarray, day: np.ndarray) -> np.ndarray:
-        """Quantiles at the season's level. They move to the point curve, which extrapolates better than forests do."""
+        """Quantiles at the season's output. They move to the point curve, which extrapolates better than forests do."""
         novelty, median = self.novelty[_of_year(day)][:, None], at_knots[:, [MEDIAN]]
         spread = self.spread[_of_year(day)][:, (KNOTS > 0.5).astype(int)]
         doubt = spread * clear_kw[:, None] * ndtri(KNOTS)
         centre = median + novelty * (point_kw - at_knots @ SHARES)[:, None]
         reach = np.hypot(self.stretch * (at_knots - median), doubt)
-        return self.level(day)[:, None] * (centre + np.sign(KNOTS - 0.5) * reach)
+        return self.factor(day)[:, None] * (centre + np.sign(KNOTS - 0.5) * reach)
 
 
-def _learned_level(training: TrainingSet) -> np.ndarray:
+def _learned_factor(training: TrainingSet) -> np.ndarray:
     """The output factor on the days whose sun is most like each day's of the year. The learners carry that one over."""
     days, of_row = np.unique(training.predictors.day, return_inverse=True)
-    alike = np.argsort(np.abs(declination(_YEAR)[:, None] - declination(days)), axis=1, kind="stable")[:, :_LEVEL_DAYS]
+    alike = np.argsort(np.abs(declination(_YEAR)[:, None] - declination(days)), axis=1, kind="stable")[:, :_LIKE_DAYS]
     given, due = (
         np.bincount(of_row, kw)[alike].sum(axis=1) for kw in (training.power_kw, training.predictors.physics_kw)
     )
@@ -149,7 +149,7 @@ class Adjustments:
         seasons, signs, unadjusted = self.seasons, self.snow and predictors.snow, at_knots
         if seasons and at_knots is not None:
             at_knots = bounded(seasons.widen(at_knots, point_kw, predictors.power_clear_kw, predictors.day), ceiling_kw)
-        snow_free_kw = (point_kw * seasons.level(predictors.day)).clip(0, ceiling_kw) if seasons else point_kw
+        snow_free_kw = (point_kw * seasons.factor(predictors.day)).clip(0, ceiling_kw) if seasons else point_kw
         lost = self.snow.share_lost(signs) if self.snow and signs else np.zeros(len(predictors))
         columns = {
             "power_kw": snow_free_kw * (1 - lost),

@@ -7,6 +7,7 @@ import math
 import os
 import re
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -31,6 +32,8 @@ MAX_MODEL_BYTES = 4 * 2**30  # of each file, and of all arrays unpacked
 _LIMIT = f"a model's limit of {MAX_MODEL_BYTES / 2**30:g} GiB"
 _RESTORE = "Restore the folder from a copy or from the registry, or train again."
 _SHRINK = "Train with fewer models or quantile methods."
+_SIGNS_OF_A_NEWER_VERSION: tuple[type[Exception], ...] = (KeyError, InputError)
+_SIGNS_OF_DAMAGE = (LookupError, ValueError, TypeError, AttributeError, EOFError, zipfile.BadZipFile, zlib.error)
 _ENTRIES = {"solarcurve_version": str, "kind": str, "files": dict, "state": dict}
 
 State = dict[str, Any]
@@ -127,19 +130,22 @@ def _read_folder(folder: Path) -> Stored:
     files = {name: _read_checked(folder, name, digest) for name, digest in manifest["files"].items()}
     packed, zipped = files.get(_ARRAYS, b""), files.get(_ZIPPED_ARRAYS)
     find_array = _unzip(folder / _ZIPPED_ARRAYS, zipped).__getitem__ if zipped else partial(_view, packed)
-    with blaming(folder / MANIFEST):
+    with blaming(folder / MANIFEST, "checksum" in manifest):
         state = _put_back(manifest["state"], {"$array": find_array, "$file": files.__getitem__})
     return Stored(manifest["kind"], state, manifest["format_version"], "checksum" in manifest)
 
 
 @contextmanager
-def blaming(path: Path) -> Iterator[None]:
-    """Whatever goes wrong in the block is put down to the content of `path`."""
+def blaming(path: Path, has_checksum: bool) -> Iterator[None]:
+    """Put the errors that its content can cause down to `path`.
+
+    A manifest that matches its checksum is as solarcurve wrote it. It can only name what this version does not know,
+    so any other error is a bug, and is raised as it is.
+    """
+    expected = _SIGNS_OF_A_NEWER_VERSION if has_checksum else _SIGNS_OF_DAMAGE
     try:
         yield
-    except (MemoryError, ImportError, OSError):
-        raise
-    except Exception as error:
+    except expected as error:
         cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"{path} is damaged, or needs a newer solarcurve: {cause}. {_RESTORE}") from error
 
@@ -196,7 +202,7 @@ def _view(packed: bytes, place: Mapping[str, Any]) -> np.ndarray:
 def _unzip(path: Path, packed: bytes) -> dict[str, np.ndarray]:
     """Like np.load, which would reserve whatever memory an array's header asks for."""
     arrays = {}
-    with blaming(path), zipfile.ZipFile(io.BytesIO(packed)) as archive:
+    with blaming(path, has_checksum=False), zipfile.ZipFile(io.BytesIO(packed)) as archive:
         if sum(entry.file_size for entry in archive.infolist()) > MAX_MODEL_BYTES:
             raise ValueError(f"it unpacks to more than {_LIMIT}")
         for entry in archive.infolist():

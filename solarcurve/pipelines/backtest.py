@@ -15,7 +15,7 @@ from solarcurve.errors import InputError, suggest
 from solarcurve.formatting import list_settings
 from solarcurve.models.fitting.candidates import BASELINES, BLEND, available_trainers
 from solarcurve.models.fitting.procedure import fit_curve
-from solarcurve.models.learners.point import TRAINERS
+from solarcurve.models.learners.learner import TRAINERS
 from solarcurve.models.recent_power import Replay, replay, score_leads
 from solarcurve.models.scoring.metrics import ratio, score
 from solarcurve.models.scoring.scores import Comparison, build_rows, score_comparison, score_model

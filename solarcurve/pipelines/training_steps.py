@@ -145,7 +145,9 @@ def run_training(
         findings=findings,
         notes=(*dataset.notes, *notes),
         facts=_facts(history, fitted),
-        equations={name: it.fit.equation("kW") for name, it in components.items() if isinstance(it, MeflahComponent)},
+        equations={
+            name: it.regression.equation("kW") for name, it in components.items() if isinstance(it, MeflahComponent)
+        },
         importance=importance,
         command=_command(history, settings, shared),
         warnings=history.caveats,

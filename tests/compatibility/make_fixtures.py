@@ -15,15 +15,15 @@ import solarcurve
 from solarcurve import cli
 from solarcurve.cli import main
 from solarcurve.models.blend import Blend
-from solarcurve.models.fitting.candidates import Candidate
 from solarcurve.models.fitting.procedure import fit_curve
+from solarcurve.models.learners.learner import Learner
 from solarcurve.models.quantiles.model import METHODS
 from solarcurve.models.storage import FORMAT_VERSION
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.output import write_csv
 from solarcurve.pipelines.plant_file import read_dataset, read_plant_file
 from tests.compatibility.surface import describe
-from tests.models.test_snow_loss import winter
+from tests.models.test_snow import winter
 from tests.synthetic import history, write_plant
 
 FLEET_FLAGS = {"power": [], "energy": ["--daily"], "recent": ["--measured", "rows.csv", "--lead", "3h"]}
@@ -90,8 +90,8 @@ def write_trained(folder):
     fitted = fit_curve(read_dataset(plant_file), plant_file.system, TrainSettings(models=("physics",)), "fixture")
     rows = fitted.training.predictors, fitted.training.power_kw
     small = {"linear": {}, "forest": {"n_estimators": 4}, "boosting": {"n_estimators": 5}, "mlp": {"width": 4}}
-    learned = [Candidate(name, parameters=parameters).fit(*rows) for name, parameters in small.items()]
-    components = (*fitted.selection.components.values(), *learned, Candidate("linear", target="k_pv").fit(*rows))
+    learned = [Learner(name, parameters=parameters).fit(*rows) for name, parameters in small.items()]
+    components = (*fitted.selection.components.values(), *learned, Learner("linear", target="k_pv").fit(*rows))
     blend = Blend(components, (1 / len(components),) * len(components), fitted.training.ceiling_kw)
     replace(fitted.curve, blend=blend).save(folder / "models" / "blend")
 

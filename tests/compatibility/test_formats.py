@@ -43,7 +43,7 @@ class TestEachVersion:
         script = (
             "import sys; from solarcurve.cli import main\n"
             "for model in sys.argv[2:]: assert main(['predict', model, sys.argv[1], '--out', 'out.csv']) == 0\n"
-            "needless = {'sklearn', 'lightgbm', 'torch', 'mlflow', 'matplotlib', 'solarcurve.data.quality'}\n"
+            "needless = {'sklearn', 'lightgbm', 'torch', 'mlflow', 'matplotlib', 'solarcurve.data.checks.history'}\n"
             "assert not (imported := needless & set(sys.modules)), imported"
         )
         unpack_project(version)
@@ -137,6 +137,12 @@ def test_an_impossible_manifest_of_format_1_is_refused(cli, model, place, value)
     path.write_text(json.dumps(manifest), encoding="utf-8")
     finished = cli("predict", "model", HERE / "format-1" / "weather.csv", "--out", "out.csv")
     assert (finished.status, "manifest.json is" in finished.err) == (2, True)
+
+
+def test_a_bug_in_loading_is_not_blamed_on_an_intact_model(monkeypatch):
+    monkeypatch.setattr(solarcurve.PowerCurve, "from_state", lambda state: state + 1)
+    with pytest.raises(TypeError):
+        solarcurve.load(HERE / "format-2" / "models" / "physics")
 
 
 def unpack_project(version):

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 import solarcurve
-from solarcurve import InputError
+from solarcurve import InputError, tuned
 from solarcurve.pipelines.tracking.pyfunc import PyfuncCurve
 from tests.synthetic import history, write_plant
 
@@ -60,6 +60,20 @@ def test_error_and_band_shrink_with_the_lead_and_the_band_still_covers(curve, pl
     for it in by_lead:
         assert POWER.between(it["q0.05"], it["q0.95"])[LIT].mean() == pytest.approx(0.9, abs=0.04)
         assert (it[plain.power_kw == 0] == 0).all(axis=None)
+
+
+def test_no_constant_of_training_moves_a_saved_curve(result, monkeypatch):
+    def predict():
+        curve, halved = solarcurve.load(result.folder / "model"), POWER.where(POWER.index < NOON, POWER / 2)
+        return curve.predict(WEATHER, measured=halved), curve.daily_energy(WEATHER)
+
+    before = predict()
+    for name, value in list(vars(tuned).items()):
+        if name.isupper() and isinstance(value, int | float):
+            monkeypatch.setattr(tuned, name, 2 * value)
+    monkeypatch.setattr(tuned, "SKY_CLASSES", {name: edge / 2 for name, edge in tuned.SKY_CLASSES.items()})
+    for now, then in zip(predict(), before, strict=True):
+        pd.testing.assert_frame_equal(now, then)
 
 
 FAULTS = {

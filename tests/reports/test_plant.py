@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 from solarcurve.models.fitting.candidates import BASELINES, BLEND
-from solarcurve.models.learners.point import TRAINERS
+from solarcurve.models.learners.learner import TRAINERS
 from solarcurve.models.scoring.scores import score_comparison
 from solarcurve.reports.figures.time_series import count_flags, draw_heat_map
 from solarcurve.reports.pages import PlantReport, render_report

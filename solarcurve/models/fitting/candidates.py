@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -20,15 +20,13 @@ from solarcurve.models.blend import (
     ChainComponent,
     Component,
     EnsembleComponent,
-    LearnedComponent,
     MeflahComponent,
     SharedComponent,
-    meflah_inputs,
 )
-from solarcurve.models.learners.base import Examples, LearnerInputs, Objective, Span, recency
-from solarcurve.models.learners.point import TRAINERS, PointLearner, Target
+from solarcurve.models.learners.base import Objective, Span
+from solarcurve.models.learners.learner import TRAINERS, Learner
 from solarcurve.models.pooling import Eligibility, SharedModel, Stage
-from solarcurve.models.regressions import METHODS, fit_meflah
+from solarcurve.models.regressions import METHODS
 from solarcurve.models.scoring.metrics import PHYSICS
 from solarcurve.models.train_settings import TrainSettings
 
@@ -68,53 +66,15 @@ BLEND, ENSEMBLE, SHARED = "blend", "ensemble", "shared"
 BASELINES = (PHYSICS, ENSEMBLE, *METHODS)
 
 
-@dataclass(frozen=True)
-class Candidate:
-    """A trainer or a baseline, with its settings. Baselines use none of them but the objective, for scoring."""
-
-    name: str
-    objective: Objective = "rmse"
-    target: Target = "correction"
-    half_life_days: float = 0  # 0: all days count alike
-    parameters: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def learner(self) -> PointLearner:
-        return PointLearner(self.name, self.target, self.objective, self.parameters)
-
-    def fit(self, predictors: Predictors, power_kw: np.ndarray) -> Component:
-        if self.name == PHYSICS:
-            return ChainComponent(matching_factor(predictors.physics_kw, power_kw))
-        if self.name == ENSEMBLE:
-            mean = EnsembleComponent("weather_chains" if "weather_chains" in predictors.ensembles else "chains")
-            return replace(mean, factor=matching_factor(mean.predict(predictors), power_kw))
-        if self.name in METHODS:
-            return MeflahComponent(fit_meflah(self.name, power_kw, *meflah_inputs(self.name, predictors)))
-        k_pv, weight = power_kw / predictors.power_clear_kw, recency(predictors.day, self.half_life_days)
-        return LearnedComponent(self.learner, self.learner.learn(Examples(LearnerInputs.of(predictors), k_pv, weight)))
-
-    def out_of_fold(self, training: TrainingSet) -> np.ndarray:
-        """Each later row's power as predicted from the days before its fold; NaN on the first days."""
-        folds = forward_folds(training.predictors.day)
-        return join_folds(training, [self.predict_fold(training, fold) for fold in folds])
-
-    def predict_fold(self, training: TrainingSet, fold: "Fold") -> np.ndarray:
-        rough = replace(self, parameters=self.parameters | tuned.IN_FOLDS.get(self.name, {}))
-        component = rough.fit(training.predictors.select(fold.train), training.power_kw[fold.train])
-        return component.predict(training.predictors.select(fold.test))
-
-    def describe(self) -> dict[str, Any]:
-        if self.name in BASELINES:
-            return {}
-        return {"target": self.target, "half_life_days": self.half_life_days, **self.learner.trainer.get_params()}
+def baseline(name: str, predictors: Predictors) -> Component:
+    if name == PHYSICS:
+        return ChainComponent()
+    if name == ENSEMBLE:
+        return EnsembleComponent("weather_chains" if "weather_chains" in predictors.ensembles else "chains")
+    return MeflahComponent(name)
 
 
-def matching_factor(predicted_kw: np.ndarray, power_kw: np.ndarray) -> float:
-    """The factor with which a prediction has the measured energy."""
-    return float(power_kw.sum() / max(predicted_kw.sum(), 1e-12))
-
-
-def quick_learners(template: Candidate) -> list[Candidate]:
+def quick_learners(template: Learner) -> list[Learner]:
     """Two that stand in for all the trainers where speed matters, with the target and weights of `template`."""
     few_trees = {"n_estimators": 50, "learning_rate": 0.12}
     return [replace(template, name="linear", parameters={}), replace(template, name="boosting", parameters=few_trees)]
@@ -151,6 +111,22 @@ def forward_folds(day: np.ndarray) -> list[Fold]:
     return [Fold(slice(0, first), slice(first, last)) for first, last in pairwise([*edges, len(day)])]
 
 
+def predict_fold(candidate: "Component | SharedCandidate", training: TrainingSet, fold: Fold) -> np.ndarray:
+    """The power on the fold's later rows, from a fit on its earlier ones."""
+    if isinstance(candidate, SharedCandidate):
+        candidate = replace(candidate, first_unseen=training.predictors.day[fold.test.start])
+    elif isinstance(candidate, Learner):
+        candidate = replace(candidate, parameters=candidate.parameters | tuned.IN_FOLDS.get(candidate.name, {}))
+    fitted = candidate.fit(training.predictors.select(fold.train), training.power_kw[fold.train])
+    return fitted.predict(training.predictors.select(fold.test))
+
+
+def predict_out_of_fold(learner: Learner, training: TrainingSet) -> np.ndarray:
+    """Each later row's power as predicted from the days before its fold; NaN on the first days."""
+    folds = forward_folds(training.predictors.day)
+    return join_folds(training, [predict_fold(learner, training, fold) for fold in folds])
+
+
 def join_folds(training: TrainingSet, by_fold: Sequence[np.ndarray]) -> np.ndarray:
     first_days = np.full(len(training.power_kw) - sum(map(len, by_fold)), np.nan)
     return np.concatenate([first_days, *by_fold]).clip(0, training.ceiling_kw)
@@ -163,8 +139,8 @@ def loss(error: np.ndarray, objective: Objective) -> float:
 # A fleet's shared model as a candidate for one plant.
 
 
-@dataclass(frozen=True, kw_only=True)
-class SharedCandidate(Candidate):
+@dataclass(frozen=True)
+class SharedCandidate:
     """Only its factor is fitted. Before the model's first stage, the chain stands in for it."""
 
     shared: SharedModel
@@ -175,13 +151,8 @@ class SharedCandidate(Candidate):
         return self.shared.known_by(self.first_unseen)
 
     def fit(self, predictors: Predictors, power_kw: np.ndarray) -> Component:
-        if (stage := self.stage) is None:
-            return Candidate(PHYSICS).fit(predictors, power_kw)
-        return replace(stage.component, factor=matching_factor(stage.component.predict(predictors).clip(0), power_kw))
-
-    def predict_fold(self, training: TrainingSet, fold: Fold) -> np.ndarray:
-        earlier = replace(self, first_unseen=training.predictors.day[fold.test.start])
-        return Candidate.predict_fold(earlier, training, fold)
+        component = self.stage.component if self.stage else ChainComponent()
+        return component.fit(predictors, power_kw)
 
     def describe(self) -> dict[str, object]:
         return {"model": self.shared.name}
@@ -200,7 +171,7 @@ def borrow(
         return "top_features leaves out predictors that the shared model needs."
     stage = shared.known_by(first_unseen)
     objection = Eligibility.of(training, findings).objection(stage.misfit if stage else None)
-    return objection or SharedCandidate(SHARED, settings.objective, shared=shared, first_unseen=first_unseen)
+    return objection or SharedCandidate(shared, first_unseen)
 
 
 # Hyperparameter search with Optuna, on the forward folds.
@@ -210,20 +181,20 @@ _MOST_ROWS = 30_000
 
 
 def tune(
-    candidate: Candidate, training: TrainingSet, trials: int | None, seconds: float | None, seed: int
-) -> tuple[Candidate, list[dict[str, Any]]]:
+    candidate: Learner, training: TrainingSet, trials: int | None, seconds: float | None, seed: int
+) -> tuple[Learner, list[dict[str, Any]]]:
     """The best settings found, and every trial. The first trial is the candidate as it stands."""
     import optuna  # slow to import
 
     training = training.thinned(_MOST_ROWS)
     space = TRAINERS[candidate.name].search_space
 
-    def with_parameters(parameters: dict[str, Any]) -> Candidate:
+    def with_parameters(parameters: dict[str, Any]) -> Learner:
         return replace(candidate, parameters=candidate.parameters | parameters)
 
     def objective(trial: optuna.Trial) -> float:
         tried = with_parameters({name: _suggest(trial, name, choices) for name, choices in space.items()})
-        return validation_loss(tried.out_of_fold(training), training, candidate.objective)
+        return validation_loss(predict_out_of_fold(tried, training), training, candidate.objective)
 
     verbosity = optuna.logging.get_verbosity()
     optuna.logging.set_verbosity(optuna.logging.WARNING)

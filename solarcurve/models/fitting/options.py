@@ -14,9 +14,15 @@ from solarcurve.features.forecasts import MOST_PROVIDERS, fit_correction, foreca
 from solarcurve.features.predictors import GROUPS, Predictors
 from solarcurve.features.training_set import CheckedData, TrainingSet, build_training_set
 from solarcurve.models.blend import Blend
-from solarcurve.models.fitting.candidates import Candidate, forward_folds, quick_learners, run_each, validation_loss
+from solarcurve.models.fitting.candidates import (
+    forward_folds,
+    predict_out_of_fold,
+    quick_learners,
+    run_each,
+    validation_loss,
+)
 from solarcurve.models.fitting.selection import blend_weights
-from solarcurve.models.learners.point import Target
+from solarcurve.models.learners.learner import Learner, Target
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.physics.search import search_chains
 from solarcurve.physics.stages.clear_sky import AIR_COLUMNS
@@ -169,7 +175,7 @@ def choose_builder(
 ) -> tuple[FeatureBuilder, TrainingSet, list[str]]:
     """How to read the weather, with a sentence on each option, and any best chain. The builder is not calibrated."""
     builder, notes = declared.with_ensembles(ensembles, settings.seed), list[str]()
-    training, probe = build_training_set(checked, builder), Candidate("", settings.objective)
+    training, probe = build_training_set(checked, builder), Learner("", settings.objective)
     for option in WEATHER_OPTIONS:
         if (offered := option.offer(checked, builder, training)) is None:
             continue
@@ -187,12 +193,12 @@ def choose_builder(
     return builder, build_training_set(checked, builder), notes
 
 
-def choose_template(training: TrainingSet, settings: TrainSettings, threads: int | None) -> Candidate:
-    """The target and the weight of recent days, as a nameless candidate."""
+def choose_template(training: TrainingSet, settings: TrainSettings, threads: int | None) -> Learner:
+    """The target and the weight of recent days, as a nameless learner."""
     targets: tuple[Target, ...] = ("correction", "k_pv") if settings.target == "auto" else (settings.target,)
     offered = (0.0, tuned.HALF_LIFE_DAYS) if training.spans_seasons else (0.0,)
     half_lives = offered if settings.half_life_days is None else (settings.half_life_days,)
-    options = [Candidate("", settings.objective, target, half_life) for target in targets for half_life in half_lives]
+    options = [Learner("", settings.objective, target, half_life) for target in targets for half_life in half_lives]
     margins = [
         tuned.OPTION_MARGIN * bool(option.half_life_days) + tuned.DIRECT_TARGET_MARGIN * (option.target == "k_pv")
         for option in options
@@ -200,7 +206,7 @@ def choose_template(training: TrainingSet, settings: TrainSettings, threads: int
     return options[_best([(training, option) for option in options], margins, threads)]
 
 
-def rank_predictors(training: TrainingSet, template: Candidate) -> tuple[str, ...]:
+def rank_predictors(training: TrainingSet, template: Learner) -> tuple[str, ...]:
     """The predictors, with those that matter most on the forward folds first."""
     training = training.thinned(3 * _PROBE_ROWS)
     predictors, power_kw = training.predictors, training.power_kw
@@ -214,12 +220,12 @@ def rank_predictors(training: TrainingSet, template: Candidate) -> tuple[str, ..
     return tuple(sorted(rises, key=lambda name: -rises[name]))
 
 
-def _best(trials: Sequence[tuple[TrainingSet, Candidate]], margins: Sequence[float], threads: int | None) -> int:
+def _best(trials: Sequence[tuple[TrainingSet, Learner]], margins: Sequence[float], threads: int | None) -> int:
     """The position of the trial to take. Each must win by its margin."""
 
-    def score(trial: tuple[TrainingSet, Candidate]) -> float:
+    def score(trial: tuple[TrainingSet, Learner]) -> float:
         training, template = trial[0].thinned(_PROBE_ROWS), trial[1]
-        predicted = np.mean([probe.out_of_fold(training) for probe in quick_learners(template)], axis=0)
+        predicted = np.mean([predict_out_of_fold(probe, training) for probe in quick_learners(template)], axis=0)
         return validation_loss(predicted, training, template.objective)
 
     if len(trials) == 1:

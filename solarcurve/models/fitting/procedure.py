@@ -18,13 +18,13 @@ from solarcurve.features.forecasts import member_columns
 from solarcurve.features.predictors import Predictors
 from solarcurve.features.training_set import TrainingSet, build_training_set, check_data
 from solarcurve.models.blend import EnsembleComponent
-from solarcurve.models.curve import PowerCurve
+from solarcurve.models.curve import CurveRun, PowerCurve
 from solarcurve.models.fitting.candidates import (
     BASELINES,
     BLEND,
     ENSEMBLE,
     SHARED,
-    Candidate,
+    SharedCandidate,
     available_trainers,
     borrow,
     one_blas_thread,
@@ -40,6 +40,7 @@ from solarcurve.models.fitting.quantiles import (
     validate_methods,
 )
 from solarcurve.models.fitting.selection import ModelSelection, refit_pick, select_model
+from solarcurve.models.learners.learner import Learner
 from solarcurve.models.pooling import SharedModel
 from solarcurve.models.quantiles.model import METHODS, choose_methods
 from solarcurve.models.recent_power import RecentPower
@@ -50,9 +51,6 @@ from solarcurve.physics.system import System
 from solarcurve.version import __version__
 
 _log = logging.getLogger(__name__)
-
-
-# Learning what recent power says of a curve's next errors.
 
 
 def fit_recent(
@@ -79,7 +77,7 @@ def fit_recent(
 
 # The training procedure. It sees nothing but the data set that it is given.
 
-_NEW_STEP = 0.1  # a smaller change in level is a known step measured again; no step that small is reported
+_NEW_STEP = 0.1  # a smaller change in output is a known step measured again; no step that small is reported
 
 
 @dataclass(frozen=True)
@@ -116,21 +114,26 @@ class FittedCurve:
         curve, selection, starts = self.curve, self.selection, dataset.table.index
         lead_in = curve.builder.lead_in(starts, first_row)
         predictors = curve.builder.build(dataset.table.iloc[lead_in:], dataset.timing).from_row(first_row - lead_in)
-        columns = run_each(lambda name: selection.blend_of(name).predict(predictors), selection.components, threads)
-        unadjusted = pd.DataFrame(np.column_stack(columns), predictors.starts, list(selection.components))
-        unadjusted[BLEND] = selection.mix(unadjusted, BLEND)
-        candidates = predictors.on_all_rows(unadjusted.to_numpy(), unadjusted.columns)
-        for name in unadjusted.columns.difference(BASELINES):
-            adjusted = curve.adjustments.apply(predictors, unadjusted[name].to_numpy(), selection.ceiling_kw)
-            candidates[name] = adjusted["power_kw"]
-        point_kw, at_knots, by_method = unadjusted[selection.pick].to_numpy(), None, {}
-        if curve.quantiles and len(predictors):
-            by_method = curve.quantiles.by_method(predictors, point_kw)
-            at_knots = curve.quantiles.calibrate(by_method, predictors)
-        in_full = curve.adjustments.apply(predictors, point_kw, selection.ceiling_kw, at_knots)
-        quantiles = curve.at_levels(in_full).iloc[:, 1:] if by_method else None
-        tables = {name: pd.DataFrame(at_knots, predictors.starts) for name, at_knots in by_method.items()}
-        return LaterDays(predictors, candidates, unadjusted, in_full, quantiles, tables)
+
+        def run(name: str) -> CurveRun:
+            if name == selection.pick:
+                return curve.run(predictors)
+            adjustments = Adjustments() if name in BASELINES else curve.adjustments
+            return replace(curve, blend=selection.blend_of(name), quantiles=None, adjustments=adjustments).run(
+                predictors
+            )
+
+        names = [*selection.components, BLEND]
+        runs = dict(zip(names, run_each(run, names, threads), strict=True))
+        picked = runs[selection.pick]
+        return LaterDays(
+            predictors=predictors,
+            candidates=pd.DataFrame({name: it.table["power_kw"] for name, it in runs.items()}),
+            unadjusted=pd.DataFrame({name: it.blend_kw for name, it in runs.items()}, predictors.starts),
+            in_full=picked.table,
+            quantiles=curve.at_levels(picked.table).iloc[:, 1:] if picked.by_method else None,
+            by_method={name: pd.DataFrame(it, predictors.starts) for name, it in picked.by_method.items()},
+        )
 
 
 def check_settings(settings: TrainSettings) -> tuple[list[str], list[str]]:
@@ -165,16 +168,17 @@ def fit_curve(
         ensembles.add("chains")
     declared = FeatureBuilder.for_weather(system, checked.weather.columns, dataset.extra, settings.context)
     builder, training, chosen = choose_builder(checked, declared, ensembles, settings, threads)
-    template = choose_template(training, settings, threads) if trainers else Candidate("", settings.objective)
+    template = choose_template(training, settings, threads) if trainers else Learner("", settings.objective)
     if trainers and settings.top_features:
-        builder = replace(builder, names=rank_predictors(training, template)[: settings.top_features])
+        names = rank_predictors(training, template)[: settings.top_features]
+        builder = replace(builder, names=names, forecasts=training.builder.forecasts)
         training = build_training_set(checked, builder)
 
     offer = None
     if shared:
         days = solar_days(dataset.table.index[-1:], dataset.timing.duration, calendar_longitude(system.site))
         offer = borrow(shared, int(days[0]) + 1, training, checked.quality.findings, settings)
-    borrowed, refusal = ([offer], None) if isinstance(offer, Candidate) else ([], offer)
+    borrowed, refusal = (offer, None) if isinstance(offer, SharedCandidate) else (None, offer)
     if settings.pick == SHARED and not borrowed:
         raise InputError(f'pick: "{SHARED}" cannot be used. ' + (refusal or "It needs a fleet's shared model."))
     selection, quantiles = select_model(training, trainers, template, settings, threads, borrowed), None
@@ -197,7 +201,7 @@ def refit_curve(earlier: FittedCurve, dataset: Dataset, later: LaterDays, thread
     _log.info("Refitting the pick, %s, on all days", earlier.selection.pick, extra={"progress": 0.8})
     settings, chosen = earlier.settings, earlier.curve.builder
     checked = check_data(dataset, earlier.uncalibrated.system)
-    builder = replace(earlier.uncalibrated, names=chosen.names, ensembles=chosen.ensembles)
+    builder = replace(earlier.uncalibrated, names=chosen.names, forecasts=chosen.forecasts, ensembles=chosen.ensembles)
     training = build_training_set(checked, builder)
     # The earlier predictions know nothing of a step in capacity that only showed with the later days.
     change = training.rescaled_by / earlier.training.rescaled_by
@@ -229,7 +233,9 @@ def _calibration_set(
 ) -> CalibrationSet:
     if adjustments.snow:  # which widens the bands by itself
         training = training.select(~training.is_snowy)
-    half_life_days = max(candidate.half_life_days for candidate in selection.candidates.values())
+    half_life_days = max(
+        (it.half_life_days for it in selection.candidates.values() if isinstance(it, Learner)), default=0
+    )
     out_of_fold_kw = selection.mix(selection.out_of_fold, selection.pick)
     return CalibrationSet.of(
         training, out_of_fold_kw, selection.blend_of(selection.pick), half_life_days, settings.seed

@@ -10,9 +10,10 @@ import pandas as pd
 from solarcurve.features.predictors import Predictors
 from solarcurve.features.training_set import TrainingSet
 from solarcurve.models.blend import Blend
-from solarcurve.models.fitting.candidates import Candidate, forward_folds, quick_learners, run_each
+from solarcurve.models.fitting.candidates import forward_folds, quick_learners, run_each
 from solarcurve.models.fitting.selection import pinball_weights
 from solarcurve.models.learners.base import Examples, LearnerInputs, recency
+from solarcurve.models.learners.learner import Learner
 from solarcurve.models.quantiles.calibration import (
     CONDITIONS,
     KNOT_COLUMNS,
@@ -21,6 +22,7 @@ from solarcurve.models.quantiles.calibration import (
     fit_shifts,
     knot_loss,
     sky_conditions,
+    sky_edges,
 )
 from solarcurve.models.quantiles.model import METHODS, QuantileModel, fit_correlation, fit_drift, mix, run_method
 from solarcurve.models.scoring.metrics import coverage
@@ -77,7 +79,7 @@ def _with_first_days(training: TrainingSet, out_of_fold_kw: np.ndarray) -> np.nd
         return point_kw
     for seen, unseen in ((odd, even), (even, odd)):
         seen = seen[:: 1 + len(seen) // _MOST_EARLY_ROWS]
-        fitted = [it.fit(predictors.select(seen), training.power_kw[seen]) for it in quick_learners(Candidate(""))]
+        fitted = [it.fit(predictors.select(seen), training.power_kw[seen]) for it in quick_learners(Learner(""))]
         point_kw[unseen] = np.mean([component.predict(predictors.select(unseen)) for component in fitted], axis=0)
     return point_kw.clip(0, training.ceiling_kw)
 
@@ -104,9 +106,10 @@ def validate_methods(names: Sequence[str], rows: CalibrationSet, threads: int | 
         return at_knots.astype(np.float32)
 
     # Fold by fold, so that the networks, which train one at a time, overlap with the other methods.
-    results = run_each(run, [(name, number) for number in range(len(folds)) for name in names], threads)
+    jobs = [(name, fold) for fold in range(len(folds)) for name in names]
+    done = dict(zip(jobs, run_each(run, jobs, threads), strict=True))
     starts = rows.predictors.starts[edges[0] :]
-    return {name: pd.DataFrame(np.vstack(results[at :: len(names)]), starts) for at, name in enumerate(names)}
+    return {name: pd.DataFrame(np.vstack([done[name, fold] for fold in range(len(folds))]), starts) for name in names}
 
 
 def select_quantiles(
@@ -119,7 +122,7 @@ def select_quantiles(
     weights = pinball_weights(by_method, power_kw)
     blended = mix(by_method, weights)
     shifts = fit_shifts(blended, tested, power_kw, rows.spans_seasons)
-    calibrated = apply_shifts(shifts, blended, tested, rows.ceiling_kw)
+    calibrated = apply_shifts(shifts, sky_edges(), blended, tested, rows.ceiling_kw)
     examples = rows.examples.thinned(_MOST_ROWS)
     learned = run_each(lambda name: METHODS[name].learn(examples), weights, threads)
     model = QuantileModel(
@@ -137,7 +140,11 @@ def select_quantiles(
         # From before the conformal shifts, which were fitted on these very rows.
         "validation": _score(by_method | {"blend": blended}, power_kw),
         "validation_rows": dict(
-            zip(CONDITIONS, np.bincount(sky_conditions(tested), minlength=len(CONDITIONS)).tolist(), strict=True)
+            zip(
+                CONDITIONS,
+                np.bincount(sky_conditions(tested, sky_edges()), minlength=len(CONDITIONS)).tolist(),
+                strict=True,
+            )
         ),
         "day_correlation": model.day_correlation,
         "drift": model.drift,

@@ -14,23 +14,24 @@ from solarcurve import tuned
 from solarcurve.errors import InputError
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.training_set import TrainingSet
-from solarcurve.models.blend import Blend, ChainComponent, Component, MeflahComponent
+from solarcurve.models.blend import Blend, ChainComponent, Component
 from solarcurve.models.fitting.candidates import (
     BASELINES,
     BLEND,
     ENSEMBLE,
     PHYSICS,
     SHARED,
-    Candidate,
-    Fold,
     SharedCandidate,
+    baseline,
     forward_folds,
     join_folds,
     loss,
+    predict_fold,
     run_each,
     tune,
 )
 from solarcurve.models.learners.base import Objective
+from solarcurve.models.learners.learner import Learner
 from solarcurve.models.quantiles.calibration import KNOTS, SHARES, knot_loss
 from solarcurve.models.scoring.metrics import pinball_loss
 from solarcurve.models.train_settings import TrainSettings
@@ -96,7 +97,7 @@ def pinball_weights(at_knots: Mapping[str, np.ndarray], power_kw: np.ndarray) ->
 
 @dataclass(frozen=True)
 class ModelSelection:
-    candidates: dict[str, Candidate]
+    candidates: dict[str, Component | SharedCandidate]
     components: dict[str, Component]  # the candidates, fitted on all training rows
     out_of_fold: pd.DataFrame  # kW on those rows, by interval start; a column per candidate
     power_kw: np.ndarray  # as measured on them
@@ -135,32 +136,36 @@ class ModelSelection:
 
     def describe(self, candidate: str) -> dict[str, Any]:
         """A candidate's parameters and validation."""
-        component = self.components.get(candidate)
+        parameters: dict[str, Any]
         if candidate == BLEND:
-            parameters: dict[str, Any] = {f"weight.{name}": weight for name, weight in self.weights.items()}
-        elif isinstance(component, MeflahComponent):
-            parameters = {"equation": component.fit.equation("kW"), **component.fit.coefficients}
+            parameters = {f"weight.{name}": weight for name, weight in self.weights.items()}
         else:
-            parameters = self.candidates[candidate].describe()
+            parameters = (self.candidates if candidate == SHARED else self.components)[candidate].describe()
         return {"parameters": parameters, "validation": self.validation[candidate]}
 
 
 def select_model(
     training: TrainingSet,
     trainers: Sequence[str],
-    template: Candidate,
+    template: Learner,
     settings: TrainSettings,
     threads: int | None,
-    borrowed: Sequence[Candidate] = (),
+    borrowed: SharedCandidate | None = None,
 ) -> ModelSelection:
     learners, trials = _specify_learners(training, trainers, template, settings)
-    baselines = [Candidate(name, settings.objective) for name in _baselines(training.builder, settings)]
-    candidates = {candidate.name: candidate for candidate in (*baselines, *borrowed, *learners)}
+    candidates: dict[str, Component | SharedCandidate] = {
+        **{name: baseline(name, training.predictors) for name in _baselines(training.builder, settings)},
+        **({SHARED: borrowed} if borrowed else {}),
+        **{learner.name: learner for learner in learners},
+    }
+    folds = forward_folds(training.predictors.day)
 
-    def run(job: tuple[str, Fold | None]) -> Any:
+    def run(job: tuple[str, int | None]) -> Any:
         name, fold = job
         try:
-            return candidates[name].predict_fold(training, fold) if fold else _fit_on_all(candidates[name], training)
+            if fold is None:
+                return _fit_on_all(candidates[name], training)
+            return predict_fold(candidates[name], training, folds[fold])
         except InputError:
             if name not in BASELINES:
                 raise
@@ -169,15 +174,15 @@ def select_model(
     days, listed = len(training.dates), ", ".join(trainers) or PHYSICS
     _log.info("Validating and fitting %s on %d days", listed, days, extra={"progress": 0.3})
     # Each fit is a job of its own, the largest first, so that no core waits for the slowest candidate.
-    parts, order = [None, *forward_folds(training.predictors.day)[::-1]], _slowest_first(candidates)
-    done = run_each(run, [(name, part) for part in parts for name in order], threads)
-    results = {name: done[order.index(name) :: len(order)] for name in candidates}
-    fitted = {name: own for name, own in results.items() if all(it is not None for it in own)}
-    by_name = {name: join_folds(training, own[:0:-1]) for name, own in fitted.items()}
+    parts = [None, *reversed(range(len(folds)))]
+    jobs = [(name, part) for part in parts for name in _slowest_first(candidates)]
+    done = dict(zip(jobs, run_each(run, jobs, threads), strict=True))
+    fitted = [name for name in candidates if all(done[name, part] is not None for part in parts)]
+    by_name = {name: join_folds(training, [done[name, fold] for fold in range(len(folds))]) for name in fitted}
     out_of_fold = pd.DataFrame(by_name, training.predictors.starts)
     selection = ModelSelection(
         candidates=candidates,
-        components={name: own[0] for name, own in fitted.items()},
+        components={name: done[name, None] for name in fitted},
         out_of_fold=out_of_fold,
         power_kw=training.power_kw,
         weights=blend_weights(out_of_fold, training.power_kw, days, settings.objective),
@@ -215,8 +220,8 @@ def _baselines(builder: FeatureBuilder, settings: TrainSettings) -> list[str]:
 
 
 def _specify_learners(
-    training: TrainingSet, trainers: Sequence[str], template: Candidate, settings: TrainSettings
-) -> tuple[list[Candidate], list[dict[str, Any]]]:
+    training: TrainingSet, trainers: Sequence[str], template: Learner, settings: TrainSettings
+) -> tuple[list[Learner], list[dict[str, Any]]]:
     """The trainers with their parameters, and the trials of tuning if it is asked for."""
     chosen: dict[str, dict[str, Any]] = {
         "linear": {"penalty": min(tuned.LINEAR_PENALTY / len(training.dates), 1.0)},
@@ -242,9 +247,9 @@ def _slowest_first(names: Mapping[str, object]) -> list[str]:
     return sorted(names, key=lambda name: name == "forest")[::-1]
 
 
-def _fit_on_all(candidate: Candidate, training: TrainingSet) -> Component:
+def _fit_on_all(candidate: Component | SharedCandidate, training: TrainingSet) -> Component:
     # Calibration has already fitted the chain on these rows.
-    return ChainComponent() if candidate.name == PHYSICS else candidate.fit(training.predictors, training.power_kw)
+    return candidate if isinstance(candidate, ChainComponent) else candidate.fit(training.predictors, training.power_kw)
 
 
 def _pick(validation: Mapping[str, Mapping[str, float]], settings: TrainSettings) -> str:

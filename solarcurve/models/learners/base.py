@@ -1,18 +1,18 @@
-"""The interfaces of trainers and learners."""
+"""What every trainer shares, and the rows that k_PV is learned from."""
 
 import threading
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import Any, ClassVar, Literal, Protocol, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from solarcurve import tuned
-from solarcurve.features.predictors import Predictors
+from solarcurve.errors import InputError
+from solarcurve.features.predictors import GapFiller, Predictors
 from solarcurve.models.storage import State
-
-# What every trainer shares.
 
 Objective = Literal["rmse", "mae"]
 
@@ -47,7 +47,7 @@ class Trainer(ABC):
     """A regressor whose fitted state is plain data, so that a curve saves it without pickle.
 
     A subclass is a dataclass of its settings, `objective` and `random_state` among them. It learns on one thread, and
-    applies what it has learned with NumPy alone.
+    applies what it has learned with NumPy alone. `fit` and `predict` serve its scikit-learn class in `estimators`.
     """
 
     search_space: ClassVar[dict[str, Span | tuple[Any, ...]]]
@@ -65,8 +65,62 @@ class Trainer(ABC):
     @abstractmethod
     def apply(learned: State, x: np.ndarray) -> np.ndarray: ...
 
-    def get_params(self) -> dict[str, Any]:
+    @property
+    def settings(self) -> dict[str, Any]:
         return dict(sorted(vars(self).items()))
+
+    def fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, days: ArrayLike | None = None
+    ) -> Self:
+        """Fit on rows in time order.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            A NaN takes its linear expectation given the row's other predictors. Rows of nothing but NaN, as
+            `PhysicsFeatures` gives at night, are set aside and get the median of their `y`.
+        y : array-like of shape (n_samples,)
+        sample_weight : array-like of shape (n_samples,), optional
+        days : array-like of shape (n_samples,), optional
+            The number of each row's day, so that early stopping splits whole days.
+        """
+        from sklearn.utils.validation import validate_data
+
+        if self.objective not in ("rmse", "mae"):
+            raise InputError(f'objective must be "rmse" or "mae", but it is {self.objective!r}.')
+        x, target = validate_data(self, X, y, dtype=np.float32, y_numeric=True, ensure_all_finite="allow-nan")
+        weight = np.ones(len(x)) if sample_weight is None else np.asarray(sample_weight, dtype=float)
+        if weight.shape != (len(x),) or not (weight >= 0).all() or not 0 < weight.sum() < np.inf:
+            raise InputError("sample_weight must hold one finite, non-negative weight per row, and not all zero.")
+        day = np.arange(len(x)) if days is None else np.asarray(days)
+        is_blank = np.isnan(x).all(axis=1)
+        kept = ~is_blank & (weight > 0)
+        x = x[kept]
+        if len(empty := np.flatnonzero(np.isnan(x).all(axis=0))):
+            raise InputError(f"Column {empty[0]} of X holds nothing but NaN. Leave it out.")
+        self.blank_value_ = float(np.median(target[is_blank])) if is_blank.any() else np.nan
+        self.filler_ = GapFiller.fit(x)
+        rows = WeightedRows(
+            self.filler_.fill(x), target[kept].astype(float), weight[kept] / weight[kept].mean(), day[kept]
+        )
+        self.learned_ = self.learn(rows)
+        return self
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """A value for each row. A row of nothing but NaN gives NaN, unless `fit` saw such rows."""
+        from sklearn.utils.validation import check_is_fitted, validate_data
+
+        check_is_fitted(self)
+        x = validate_data(self, X, dtype=np.float32, reset=False, ensure_all_finite="allow-nan")
+        predicted, is_known = np.full(len(x), self.blank_value_), ~np.isnan(x).all(axis=1)
+        if is_known.any():
+            predicted[is_known] = self.apply(self.learned_, self.filler_.fill(x[is_known]))
+        return predicted
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()  # type: ignore[misc]  # of BaseEstimator
+        tags.input_tags.allow_nan = True
+        return tags
 
 
 def import_library(name: str) -> Any:
@@ -75,7 +129,7 @@ def import_library(name: str) -> Any:
         return import_module(name)
 
 
-# The interface of point and quantile learners. It has no kW, so what is learned suits a plant of any size.
+# What point and quantile learners see. It has no kW, so what is learned suits a plant of any size.
 
 
 @dataclass(frozen=True)
@@ -140,21 +194,8 @@ class Examples:
         return self.select(np.sort(np.random.default_rng(self.seed).choice(len(self.k_pv), most_rows, replace=False)))
 
 
-class Learner(Protocol):
-    def learn(self, examples: Examples, /) -> State:
-        """Plain data, which is saved as it is."""
-
-    def apply(self, learned: State, inputs: LearnerInputs, /) -> np.ndarray:
-        """k_PV for each row; from a quantile learner, with a column for each knot."""
-
-
 def recency(day: np.ndarray, half_life_days: float) -> np.ndarray:
     """Row weights that halve with age, down to a floor. With a half-life of 0, all days count alike."""
     if not half_life_days:
         return np.ones(len(day))
     return tuned.OLDEST_WEIGHT + 0.5 ** ((day.max() - day) / half_life_days)
-
-
-def predict_kw(learner: Learner, learned: State, predictors: Predictors, inputs: LearnerInputs) -> np.ndarray:
-    """The one place where a learner's k_PV becomes the power of a plant."""
-    return (learner.apply(learned, inputs).T * predictors.power_clear_kw).T

@@ -12,6 +12,7 @@ def migrate(kind: str, state: dict[str, Any], version: int) -> dict[str, Any]:
         return state
     state = _from_format_1(state) if version == 1 else state
     _renew_trees(state)
+    _add_constants(state)
     return state
 
 
@@ -40,3 +41,17 @@ def _renew_trees(state: dict[str, Any]) -> None:
             # Splits and leaves were mixed, and a leaf was its own child. `line` counted the leaves.
             forest |= from_nodes(forest, forest["children"][:, 0] == np.arange(len(forest["children"])))
             learned.pop("line", None)
+
+
+def _add_constants(state: dict[str, Any]) -> None:
+    """The code held these numbers, and the predictors' names told which `extra` columns are read ahead."""
+    stems = {name.rpartition(infix)[0] for name in state["predictors"] for infix in ("_mean_", "_trend_")}
+    state.setdefault("forecasts", [name for name in state["extra"] if name in stems])
+    state.setdefault("clear_power_floor", 0.05)
+    state.setdefault("dimmest_light", 0.03)
+    if state["quantiles"]:
+        state["quantiles"].setdefault("sky_edges", [0.4, 0.85])
+    correction = (state.get("recent") or {}).get("correction", {})
+    if "usual_surprise" in correction:
+        usual = correction.pop("usual_surprise")
+        correction |= {"usual_deviation": usual, "telling_deviation": 5.0, "daytime_clear_power": 0.053}

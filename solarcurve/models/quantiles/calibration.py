@@ -1,12 +1,14 @@
 """The quantile levels that all methods work at, and their calibration."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from solarcurve import tuned
 from solarcurve.features.predictors import Predictors
-from solarcurve.models.scoring.metrics import pinball_loss, sky_class
+from solarcurve.models.scoring.metrics import pinball_loss
 from solarcurve.physics.sun import DAYTIME_ZENITH
 
 # The levels at which every method works. Others are read off between them, so 99 levels cost no more than 3.
@@ -57,9 +59,14 @@ _LEAST_UNIT = 0.02  # of clear-sky power, so that a band without width can still
 _BAND = np.searchsorted(KNOTS, [0.1, 0.9])
 
 
-def sky_conditions(predictors: Predictors) -> np.ndarray:
+def sky_edges() -> tuple[float, ...]:
+    """The k_PV at which each sky class but the first begins."""
+    return tuple(tuned.SKY_CLASSES.values())[1:]
+
+
+def sky_conditions(predictors: Predictors, edges: Sequence[float]) -> np.ndarray:
     """Each row's position in CONDITIONS, by the chain's k_PV."""
-    by_cloud = sky_class(predictors.physics_kw / predictors.power_clear_kw)
+    by_cloud = np.digitize(predictors.physics_kw / predictors.power_clear_kw, edges)
     return np.where(predictors.solar_zenith < DAYTIME_ZENITH, by_cloud, len(CONDITIONS) - 1)
 
 
@@ -72,7 +79,7 @@ def fit_shifts(
     """
     outward = np.sign(KNOTS - 0.5)
     scores = (power_kw[:, None] - at_knots) / _unit(at_knots, predictors)
-    shifts = _exact_shifts(scores, sky_conditions(predictors), predictors.day)
+    shifts = _exact_shifts(scores, sky_conditions(predictors, sky_edges()), predictors.day)
     # A past bias need not last, so it counts in full only in the far tail.
     passing = (outward * shifts[:, [MEDIAN]]).clip(0) * (1 - np.abs(2 * KNOTS - 1))
     widening = (outward * shifts - passing).clip(0)
@@ -83,8 +90,10 @@ def fit_shifts(
     return outward * widening
 
 
-def apply_shifts(shifts: np.ndarray, at_knots: np.ndarray, predictors: Predictors, ceiling_kw: float) -> np.ndarray:
-    return bounded(at_knots + shifts[sky_conditions(predictors)] * _unit(at_knots, predictors), ceiling_kw)
+def apply_shifts(
+    shifts: np.ndarray, edges: Sequence[float], at_knots: np.ndarray, predictors: Predictors, ceiling_kw: float
+) -> np.ndarray:
+    return bounded(at_knots + shifts[sky_conditions(predictors, edges)] * _unit(at_knots, predictors), ceiling_kw)
 
 
 def _unit(at_knots: np.ndarray, predictors: Predictors) -> np.ndarray:

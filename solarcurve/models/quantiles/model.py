@@ -16,7 +16,7 @@ from solarcurve.data.time.zones import find_zone, nearest_zones
 from solarcurve.errors import InputError, suggest
 from solarcurve.features.forecasts import ENSEMBLES, member_columns
 from solarcurve.features.predictors import Predictors
-from solarcurve.models.learners.base import Examples, LearnerInputs, predict_kw
+from solarcurve.models.learners.base import Examples, LearnerInputs
 from solarcurve.models.learners.mlp import Mlp
 from solarcurve.models.quantiles.calibration import (
     CONDITIONS,
@@ -28,6 +28,7 @@ from solarcurve.models.quantiles.calibration import (
     at_levels,
     bounded,
     knot_loss,
+    sky_edges,
     variance,
 )
 from solarcurve.models.quantiles.methods import (
@@ -57,7 +58,7 @@ from solarcurve.physics.system import Site
 #
 # Adding up the rows' quantiles would assume that they all err together. Their errors partly cancel, so that sum is
 # drawn toward the day's mean, by as much as one correlation between any two rows of a day implies. Errors that last,
-# such as snow or a drift in the plant's level, do not cancel.
+# such as snow or a drift in the plant's output, do not cancel.
 
 _DRIFT_DAYS = 30
 _CORRELATIONS = np.linspace(0, 1, 51)
@@ -79,7 +80,7 @@ class DaySums:
         return cls(days, np.add.reduceat(at_knots, firsts), apart)
 
     def at_knots(self, correlation: float, drift: float = 0.0) -> np.ndarray:
-        """`drift` is the standard deviation of the plant's level, as a share of it."""
+        """`drift` is the standard deviation of the plant's output, as a share of it."""
         mean = (self.together @ SHARES)[:, None]
         sums = mean + np.sqrt(correlation + (1 - correlation) * self.apart)[:, None] * (self.together - mean)
         median = sums[:, [MEDIAN]]
@@ -175,7 +176,7 @@ AUTO = "auto"
 
 
 @dataclass(frozen=True)
-class QuantileLearner:
+class QuantileMethod:
     learn: Callable[[Examples], State]
     apply: Callable[[State, LearnerInputs], np.ndarray]  # k_PV, rows by knots; may cross and leave the plant's range
     ensemble: str | None = None  # the one that it needs among its inputs
@@ -186,16 +187,16 @@ class QuantileLearner:
 
 
 METHODS = {
-    "forest": QuantileLearner(learn_forest, apply_forest),
-    "error_forest": QuantileLearner(learn_error_forest, apply_error_forest),
-    "boosting": QuantileLearner(learn_boosting, apply_boosting),
-    "linear": QuantileLearner(learn_linear, apply_linear),
-    "mlp": QuantileLearner(learn_mlp, apply_mlp),
-    "analogs": QuantileLearner(learn_analogs, apply_analogs),
-    "dressing": QuantileLearner(learn_dressing, apply_dressing),
-    "providers_bma": QuantileLearner(learn_provider_bma, apply_provider_bma, "weather"),
+    "forest": QuantileMethod(learn_forest, apply_forest),
+    "error_forest": QuantileMethod(learn_error_forest, apply_error_forest),
+    "boosting": QuantileMethod(learn_boosting, apply_boosting),
+    "linear": QuantileMethod(learn_linear, apply_linear),
+    "mlp": QuantileMethod(learn_mlp, apply_mlp),
+    "analogs": QuantileMethod(learn_analogs, apply_analogs),
+    "dressing": QuantileMethod(learn_dressing, apply_dressing),
+    "providers_bma": QuantileMethod(learn_provider_bma, apply_provider_bma, "weather"),
 } | {
-    f"{ensemble}{suffix}": QuantileLearner(partial(learn, ensemble), partial(apply, ensemble), ensemble)
+    f"{ensemble}{suffix}": QuantileMethod(partial(learn, ensemble), partial(apply, ensemble), ensemble)
     for ensemble in ENSEMBLES
     for suffix, (learn, apply) in CALIBRATIONS.items()
 }
@@ -241,6 +242,7 @@ class QuantileModel:
     ceiling_kw: float
     drift: float = 0.0  # see DaySums
     is_calibrated: bool = True
+    sky_edges: Sequence[float] = field(default_factory=sky_edges)
 
     @classmethod
     def from_chains(cls, levels: tuple[float, ...], ceiling_kw: float) -> Self:
@@ -260,7 +262,7 @@ class QuantileModel:
 
     def calibrate(self, by_method: Mapping[str, np.ndarray], predictors: Predictors) -> np.ndarray:
         """The curve's own power [kW], rows by knots, before its adjustments."""
-        return apply_shifts(self.shifts, mix(by_method, self.weights), predictors, self.ceiling_kw)
+        return apply_shifts(self.shifts, self.sky_edges, mix(by_method, self.weights), predictors, self.ceiling_kw)
 
     def at_levels(self, at_knots: np.ndarray) -> np.ndarray:
         return at_levels(at_knots, self.levels).clip(0, self.ceiling_kw)
@@ -286,7 +288,7 @@ def run_method(
 ) -> np.ndarray:
     """One method's power [kW], rows by knots."""
     inputs = LearnerInputs.of(predictors, ceiling_kw, point_kw)
-    return bounded(predict_kw(METHODS[name], learned, predictors, inputs), ceiling_kw)
+    return bounded(METHODS[name].apply(learned, inputs) * predictors.power_clear_kw[:, None], ceiling_kw)
 
 
 def mix(at_knots: Mapping[str, np.ndarray], weights: Mapping[str, float]) -> np.ndarray:

@@ -73,7 +73,7 @@ def checked_copy(folder: Path) -> Iterator[JobResults]:
             results = JobResults.read(copy)
             if results.stored:
                 require_loadable(copy / "model")  # a model that cannot be loaded must not be registered
-            with blaming(copy / METRICS):
+            with blaming(copy / METRICS, has_checksum=False):
                 strangers = _strangers(results)
         except InputError as error:
             raise InputError(str(error).replace(str(copy), str(folder))) from None

@@ -1,11 +1,17 @@
-"""Flat trees against the libraries that grew them."""
+import sys
 
 import lightgbm
 import numpy as np
 import pytest
 from sklearn.ensemble import ExtraTreesRegressor, RandomForestRegressor
 
-from solarcurve.models.learners.trees import REPRODUCIBLE, from_lightgbm, from_scikit_learn, sum_leaves
+from solarcurve.errors import SolarcurveError
+from solarcurve.models.learners import base
+from solarcurve.models.learners.trees import REPRODUCIBLE, Boosting, from_lightgbm, from_scikit_learn, sum_leaves
+from solarcurve.models.quantiles.methods import learn_boosting
+
+# Flat trees against the libraries that grew them.
+
 
 RANDOM = np.random.default_rng(1)
 # Neighbouring float32 values, between which a carelessly rounded threshold would not fall.
@@ -28,3 +34,18 @@ def test_a_booster_gives_what_lightgbm_does(objective, target):
     booster = lightgbm.train(REPRODUCIBLE | {"objective": objective}, lightgbm.Dataset(x, TARGETS[target]), 40)
     trees = from_lightgbm(booster.model_to_string())
     np.testing.assert_allclose(sum_leaves(trees, x), booster.predict(x, num_threads=1), rtol=0, atol=1e-12)
+
+
+# LightGBM needs an OpenMP library that its wheels do not bring.
+
+
+@pytest.mark.parametrize("learn", [Boosting().learn, learn_boosting])
+def test_a_missing_libomp_is_a_message_with_the_fix(learn, monkeypatch):
+    def load(name):
+        raise OSError("dlopen(lib_lightgbm.dylib, 0x0006): Library not loaded: @rpath/libomp.dylib")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(base, "import_module", load)
+        patch.setattr(sys, "platform", "darwin")
+        with pytest.raises(SolarcurveError, match="brew install libomp"):
+            learn(None)

@@ -13,7 +13,8 @@ import pytest
 import solarcurve
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.training_set import build_training_set, check_data
-from solarcurve.models.fitting.candidates import Candidate, SharedCandidate, forward_folds
+from solarcurve.models.blend import ChainComponent
+from solarcurve.models.fitting.candidates import SharedCandidate, forward_folds, predict_fold
 from solarcurve.pipelines.fleet import train as pools
 from solarcurve.pipelines.fleet.plants import find_members
 from solarcurve.pipelines.fleet.worker import run_job
@@ -127,10 +128,10 @@ def test_what_neighbours_measure_on_a_plants_test_days_does_not_reach_its_scores
     builder = FeatureBuilder.for_weather(plant_file.system, ["ghi", "temp_air", "wind_speed"], (), "full")
     training = build_training_set(check_data(read_dataset(plant_file), plant_file.system), builder)
     fold = forward_folds(training.predictors.day)[0]
-    chain_kw, first_day = Candidate("physics").predict_fold(training, fold), training.predictors.day[fold.test][0]
+    chain_kw, first_day = predict_fold(ChainComponent(), training, fold), training.predictors.day[fold.test][0]
     for until, is_used in ((first_day, True), (first_day + 1, False)):
         offered = replace(shared, stages=(replace(shared.latest, until=until),))
-        predicted_kw = SharedCandidate("shared", shared=offered, first_unseen=np.inf).predict_fold(training, fold)
+        predicted_kw = predict_fold(SharedCandidate(offered, first_unseen=np.inf), training, fold)
         assert np.array_equal(predicted_kw, chain_kw) != is_used
 
 

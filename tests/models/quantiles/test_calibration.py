@@ -2,9 +2,42 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+from scipy.stats import norm
 
-from solarcurve.models.quantiles.calibration import apply_shifts, fit_shifts
+from solarcurve.models.quantiles.calibration import (
+    KNOTS,
+    apply_shifts,
+    at_levels,
+    bounded,
+    fit_shifts,
+    knot_loss,
+    sky_edges,
+)
 from tests.models.quantiles.known_law import knot, sample_and_truth
+
+
+def test_a_normal_law_is_exact_between_and_beyond_the_knots():
+    levels = [0.0001, 0.033, 0.5, 0.77, 0.9999]
+    np.testing.assert_allclose(at_levels(norm.ppf(KNOTS, 3, 2)[None], levels)[0], norm.ppf(levels, 3, 2))
+
+
+@given(
+    arrays(float, (3, len(KNOTS)), elements=st.floats(-5, 15)),
+    st.lists(st.floats(1e-12, 1 - 1e-12), min_size=1, max_size=30),
+)
+def test_no_two_levels_cross(predicted, levels):
+    assert (np.diff(at_levels(bounded(predicted, 10), sorted(levels))) >= 0).all()
+
+
+def test_the_loss_is_half_the_crps():
+    crps_of_a_standard_normal_at_its_mean = (np.sqrt(2) - 1) / np.sqrt(np.pi)
+    assert 2 * knot_loss(norm.ppf(KNOTS)[None], np.zeros(1)) == pytest.approx(
+        crps_of_a_standard_normal_at_its_mean, rel=0.04
+    )
+
 
 SAMPLE, TRUTH = sample_and_truth(rows=7200)
 CENTRE = TRUTH[:, [knot(0.5)]]
@@ -13,7 +46,9 @@ ONE_SKY = np.zeros(len(TRUTH), int)
 
 def calibrate(predicted, condition=ONE_SKY, power_kw=SAMPLE.power_kw):
     predictors = replace(SAMPLE.predictors, physics_kw=np.where(condition, 6.0, 2.0))  # partly cloudy, or overcast
-    return apply_shifts(fit_shifts(predicted, predictors, power_kw), predicted, predictors, SAMPLE.ceiling_kw)
+    return apply_shifts(
+        fit_shifts(predicted, predictors, power_kw), sky_edges(), predicted, predictors, SAMPLE.ceiling_kw
+    )
 
 
 def inside(quantiles, low=0.05, high=0.95):
@@ -59,5 +94,5 @@ def test_one_spell_of_outage_moves_only_the_levels_that_its_share_of_all_rows_re
 def test_a_year_round_history_moves_a_band_toward_its_coverage_from_either_side(stretch):
     predicted = CENTRE + stretch * (TRUTH - CENTRE)
     shifts = fit_shifts(predicted, SAMPLE.predictors, SAMPLE.power_kw, spans_seasons=True)
-    calibrated = apply_shifts(shifts, predicted, SAMPLE.predictors, SAMPLE.ceiling_kw)
+    calibrated = apply_shifts(shifts, sky_edges(), predicted, SAMPLE.predictors, SAMPLE.ceiling_kw)
     assert abs(inside(calibrated).mean() - 0.9) < 0.8 * abs(inside(predicted).mean() - 0.9)

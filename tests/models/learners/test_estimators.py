@@ -12,7 +12,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import solarcurve
 from solarcurve import InputError
 from solarcurve.models.learners.base import Span
-from solarcurve.models.learners.point import TRAINERS
+from solarcurve.models.learners.learner import TRAINERS
 from solarcurve.models.storage import read_model, write_model
 
 ESTIMATORS = {name: getattr(solarcurve, f"{kind.__name__}Trainer") for name, kind in TRAINERS.items()}

@@ -1,9 +1,11 @@
+import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
-from solarcurve.models.scoring.scores import score_comparison
+from solarcurve.models.scoring.scores import RecentYield, compare_with_neighbours, resample_errors, score_comparison
 from solarcurve.reports.text import leaderboard_parts
 from tests.models.scoring.comparisons import made_up, spoil
 
@@ -112,3 +114,86 @@ def test_a_single_quantile_has_no_band():
     scores = score_comparison(replace(comparison, quantiles=comparison.quantiles[["q0.5"]]))
     assert scores["quantiles"]["band"] is None
     assert scores["quantiles"]["all"]["crps"] == pytest.approx(scores["models"]["blend"]["all"]["mae"])
+
+
+def difference_interval(first, second, observed, days, metric="rmse"):
+    return resample_errors([first, second], observed, days, metric).difference(0, 1)
+
+
+def two_models(seed, days, second_scale=1.0):
+    """Errors that are mostly shared within a day, and partly by neighbouring days."""
+    random = np.random.default_rng(seed)
+    day = np.repeat(np.arange(days), 24)
+    daily = lfilter([1], [1, -0.4], random.normal(size=(2, days)))
+    first, second = daily[:, day] + random.normal(0, 0.3, (2, len(day)))
+    return first, second * second_scale, np.zeros(len(day)), day
+
+
+@pytest.mark.parametrize(("metric", "expected"), [("rmse", math.sqrt(12.5) - 1), ("mae", 2.5)])
+def test_the_estimate_is_the_first_error_minus_the_second(metric, expected):
+    interval = difference_interval([3, -4, 9], [1, 1, np.nan], [0, 0, 0], [5, 6, 7], metric)
+    assert (interval.estimate, interval.days) == pytest.approx((expected, 2))
+
+
+@pytest.mark.parametrize("days", [10, 30, 120])
+def test_equally_good_models_are_seldom_told_apart(days):
+    intervals = [difference_interval(*two_models(seed, days)) for seed in range(300)]
+    assert 0.90 <= np.mean([interval.low < 0 < interval.high for interval in intervals]) <= 0.99
+
+
+def test_a_real_gain_is_found():
+    assert difference_interval(*two_models(0, 120, second_scale=1.5)).high < 0
+
+
+def test_repeating_rows_within_days_does_not_narrow_the_interval():
+    arrays = two_models(0, 30)
+    once, tenfold = difference_interval(*arrays), difference_interval(*(np.repeat(array, 10) for array in arrays))
+    assert (tenfold.low, tenfold.high) == pytest.approx((once.low, once.high))
+
+
+@pytest.mark.parametrize("days", [0, 6])
+def test_too_few_days_prove_no_gain(days):
+    day = np.arange(days)
+    interval = difference_interval(day * 0.0, day + 100.0, day * 0.0, day)
+    assert math.isnan(interval.low) and math.isnan(interval.high) and interval.days == days
+
+
+def test_models_are_compared_on_the_same_draws():
+    errors, _, observed, day = two_models(0, 30)
+    skill = resample_errors([0.8 * errors, errors], observed, day).skill(0, 1)
+    assert (skill.low, skill.estimate, skill.high) == pytest.approx((0.2, 0.2, 0.2))
+
+
+EXPECTED = np.linspace(5, 20, 30)
+WEATHER_ERROR = np.where(np.arange(30) < 15, 0.5, 1.0)  # the forecast was too bright at every plant
+
+
+def plant(place=(52, 5), new_loss=1.0, known_loss=1.0, days=slice(None), nameplate=1.0):
+    curve = known_loss * EXPECTED
+    expected = np.column_stack([curve, nameplate * EXPECTED])
+    return RecentYield(place, np.arange(30)[days], (new_loss * WEATHER_ERROR * curve)[days], expected[days])
+
+
+def test_a_loss_shows_beside_the_neighbours_and_the_weathers_error_does_not():
+    ratios = compare_with_neighbours(
+        {
+            **{f"sound {number}": plant((52, 5 + number / 10)) for number in range(4)},
+            "late": plant(days=slice(20, None)),
+            "string down": plant(new_loss=0.7),
+            "shaded": plant(known_loss=0.8),
+            "dead": plant(new_loss=0.0),
+            "undeclared": plant(nameplate=np.nan),
+            "young": plant(days=slice(27, None)),
+            "far": plant((40, 5)),
+        }
+    )
+    assert ratios["sound 3"] == ratios["late"] == pytest.approx((1, 1))
+    assert ratios["string down"] == pytest.approx((0.7, 0.7))
+    assert ratios["shaded"] == pytest.approx((1, 0.8))
+    assert ratios["dead"] == (0, 0)
+    assert ratios["undeclared"] == (pytest.approx(1), None)
+    assert ratios["young"] == ratios["far"] == (None, None)
+
+
+def test_a_fleet_without_scores_has_nothing_to_compare():
+    assert compare_with_neighbours({}) == {}

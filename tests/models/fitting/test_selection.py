@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from solarcurve.models.fitting.candidates import forward_folds
-from solarcurve.models.fitting.selection import blend_weights
+from solarcurve.models.fitting.selection import blend_weights, pinball_weights
+from tests.models.quantiles.known_law import sample_and_truth
 
 POWER = np.full(4000, 10.0)
 
@@ -37,3 +38,21 @@ def test_folds_test_whole_days_after_those_they_train_on():
         (111, 112, 115),
         (115, 116, 119),
     ]
+
+
+SAMPLE, TRUTH = sample_and_truth()
+
+
+def test_opposite_biases_are_weighted_so_that_they_cancel():
+    weights = pinball_weights({"high": TRUTH + 3, "low": TRUTH - 1}, SAMPLE.power_kw)
+    assert weights == pytest.approx({"high": 0.25, "low": 0.75}, abs=0.03)
+
+
+def test_a_useless_method_is_dropped():
+    assert pinball_weights({"true": TRUTH, "useless": TRUTH[::-1] + 8}, SAMPLE.power_kw) == {"true": 1.0}
+
+
+def test_methods_that_validation_cannot_tell_apart_count_alike():
+    assert pinball_weights({"one": TRUTH, "other": TRUTH + 0.01}, SAMPLE.power_kw)["one"] == pytest.approx(
+        0.5, abs=0.02
+    )

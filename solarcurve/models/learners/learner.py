@@ -1,12 +1,13 @@
-"""A trainer as a learner of k_PV."""
+"""A trainer as a component of a power curve: it learns k_PV from a plant's predictors."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 
 from solarcurve import tuned
-from solarcurve.models.learners.base import Examples, LearnerInputs, Objective, Trainer, WeightedRows
+from solarcurve.features.predictors import Predictors
+from solarcurve.models.learners.base import Examples, LearnerInputs, Objective, Trainer, WeightedRows, recency
 from solarcurve.models.learners.linear import Linear
 from solarcurve.models.learners.mlp import Mlp
 from solarcurve.models.learners.trees import Boosting, Forest
@@ -25,17 +26,31 @@ Target = Literal["k_pv", "correction", "power"]
 
 
 @dataclass(frozen=True)
-class PointLearner:
+class Learner:
+    """A trainer with its target and its row weights. `fit` gives a copy that holds what was learned."""
+
+    KIND: ClassVar[str] = "learned"
+
     name: str  # in TRAINERS
-    target: Target = "correction"
     objective: Objective = "rmse"
+    target: Target = "correction"
+    half_life_days: float = 0  # 0: all days count alike
     parameters: dict[str, Any] = field(default_factory=dict)
+    learned: State = field(default_factory=dict)
 
     @property
     def trainer(self) -> Trainer:
         return TRAINERS[self.name](**self.parameters | {"objective": self.objective})
 
-    def learn(self, examples: Examples) -> State:
+    def fit(self, predictors: Predictors, power_kw: np.ndarray) -> Self:
+        k_pv, weight = power_kw / predictors.power_clear_kw, recency(predictors.day, self.half_life_days)
+        return self.fit_k_pv(Examples(LearnerInputs.of(predictors), k_pv, weight))
+
+    def predict(self, predictors: Predictors) -> np.ndarray:
+        k_pv = self.predict_k_pv(LearnerInputs.of(predictors))
+        return predictors.fade_to_physics(k_pv * predictors.power_clear_kw)
+
+    def fit_k_pv(self, examples: Examples) -> Self:
         inputs, trainer, trend = examples.inputs, self.trainer, None
         offset, unit = self._scale(inputs)
         # With these weights, the loss on the target equals the loss on power.
@@ -44,16 +59,28 @@ class PointLearner:
         if self.target == "correction" and not isinstance(trainer, Linear):
             # Trees cannot extrapolate into a season that they have not seen, so a line carries the trend.
             line = Linear(tuned.TREND_PENALTY / len(np.unique(inputs.day)), self.objective)
-            trend = {"parameters": line.get_params(), "learned": line.learn(rows)}
+            trend = {"parameters": line.settings, "learned": line.learn(rows)}
             rows = replace(rows, y=rows.y - line.apply(trend["learned"], rows.x))
-        return {"trainer": {"parameters": trainer.get_params(), "learned": trainer.learn(rows)}, "trend": trend}
+        fitted = {"parameters": trainer.settings, "learned": trainer.learn(rows)}
+        return replace(self, learned={"trainer": fitted, "trend": trend})
 
-    def apply(self, learned: State, inputs: LearnerInputs) -> np.ndarray:
-        target = TRAINERS[self.name].apply(learned["trainer"]["learned"], inputs.x)
-        if learned["trend"]:
-            target = target + Linear.apply(learned["trend"]["learned"], inputs.x)
+    def predict_k_pv(self, inputs: LearnerInputs) -> np.ndarray:
+        target = TRAINERS[self.name].apply(self.learned["trainer"]["learned"], inputs.x)
+        if trend := self.learned["trend"]:
+            target = target + Linear.apply(trend["learned"], inputs.x)
         offset, unit = self._scale(inputs)
         return offset + unit * target
+
+    def describe(self) -> dict[str, Any]:
+        return {"target": self.target, "half_life_days": self.half_life_days, **self.trainer.settings}
+
+    def to_state(self) -> State:
+        return {"name": self.name, "target": self.target, **self.learned}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        learned = {"trainer": state["trainer"], "trend": state["trend"]}
+        return cls(state["name"], target=state["target"], learned=learned)
 
     def _scale(self, inputs: LearnerInputs) -> tuple[np.ndarray | float, np.ndarray | float]:
         """The offset and the unit for which k_PV = offset + unit × target."""
