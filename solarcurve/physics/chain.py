@@ -1,4 +1,8 @@
-"""The model chain: weather in, AC power and every intermediate result out."""
+"""The model chain: weather in, AC power and every intermediate result out. `run_chain` is the way in.
+
+`weather` holds standard names and units, and is indexed by interval start (or instant) in any order. `duration` is
+the time that a row averages over, 0 for instants. A `sky` from `observe_sky` saves computing the sun again.
+"""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -24,7 +28,7 @@ from solarcurve.physics.stages.temperature import TEMPERATURE, from_module
 from solarcurve.physics.sun import Sun, cut_into_days, locate_sun, sun_at, sunlit_middle
 from solarcurve.physics.system import System, orient
 
-# The sun and the cloudless sky over each row: all that does not depend on the plant or on the day's weather.
+# Solar position and clear-sky irradiance.
 
 CLEAR_COLUMNS = ("ghi_clear", "dni_clear", "dhi_clear")
 SKY_COLUMNS = (*CLEAR_COLUMNS, *AIR_COLUMNS)
@@ -34,6 +38,8 @@ _MOST_SAMPLES = 48
 
 @dataclass(frozen=True)
 class Sky:
+    """The sun and the clear-sky irradiance of each row, which do not depend on the plant or on the clouds."""
+
     sun: Sun  # at the middle of each interval
     daylight_sun: Sun  # at the middle of its sunlit part, which is where the chain takes it
     ghi_clear: Array  # these three are means over the interval
@@ -54,6 +60,7 @@ def observe_sky(system: System, weather: pd.DataFrame, duration: pd.Timedelta) -
 
 
 def sky_over(system: System, starts: pd.DatetimeIndex, duration: pd.Timedelta, columns: Mapping[str, Array]) -> Sky:
+    """As `observe_sky`, from arrays. An interval's clear-sky irradiance is the mean of samples across it."""
     name = system.model_name("clear_sky", columns)
     system.require("clear_sky", name, columns)
     site, model = system.site, CLEAR_SKY[name]
@@ -82,7 +89,7 @@ def sky_over(system: System, starts: pd.DatetimeIndex, duration: pd.Timedelta, c
 
 
 def _own_clear_sky(columns: Mapping[str, Array], modelled: Irradiance, sun: Sun) -> Irradiance:
-    """The user's columns. The model fills gaps in GHI, and Erbs those in its parts."""
+    """Clear-sky irradiance from the user's columns. The model fills gaps in GHI, and Erbs those in DNI and DHI."""
     gaps = np.isnan(columns["ghi_clear"])
     ghi = np.where(gaps, modelled.ghi, np.maximum(columns["ghi_clear"], 0))
     estimate = np.where(gaps, modelled, split(ghi, erbs_fraction(ghi, sun), sun))
@@ -90,7 +97,7 @@ def _own_clear_sky(columns: Mapping[str, Array], modelled: Irradiance, sun: Sun)
 
 
 def complete(estimate: Irradiance, dni: Array | None, dhi: Array | None, sun: Sun) -> Irradiance:
-    """Measured beam and diffuse. Where one is missing it follows from the other; where both are, `estimate` stays."""
+    """`estimate` with the measured DNI and DHI. Where only one was measured, the closure equation gives the other."""
     if dni is None and dhi is None:
         return estimate
     ghi, unknown = estimate.ghi, np.full(len(estimate.ghi), np.nan)
@@ -133,7 +140,7 @@ class Optics(NamedTuple):
 class DcResult(NamedTuple):
     """One array's DC power [kW] after each step, and its voltage."""
 
-    levels: dict[str, Array]
+    after: dict[str, Array]
     dc_input: DcInput
 
 
@@ -161,6 +168,7 @@ def horizontal_irradiance(inputs: ChainInputs, models: Models) -> Irradiance:
 
 
 def transpose(inputs: ChainInputs, models: Models, irradiance: Irradiance, plane: Plane) -> Poa:
+    """Plane-of-array irradiance before shading, with an isotropic ground."""
     sky_diffuse = TRANSPOSITION[models["transposition"]].run(inputs.sun, irradiance, plane)
     ground_diffuse = irradiance.ghi * (inputs.albedo * (1 - cosd(plane.surface_tilt)) / 2)
     return Poa(irradiance.dni * plane.projection, sky_diffuse, ground_diffuse)
@@ -211,6 +219,7 @@ def _irradiance_from_poa(
 
 
 def effective_irradiance(inputs: ChainInputs, models: Models, incident: ArrayIrradiance) -> Optics:
+    """The irradiance that reaches the cells, after shading, reflection and soiling, and with the rear's."""
     plane, irradiance = incident.plane, incident.irradiance
 
     def through_glass(side: Plane) -> Array:
@@ -241,33 +250,35 @@ def cell_temperature(inputs: ChainInputs, models: Models, incident: ArrayIrradia
     has_sensor = not inputs.plant.arrays or incident.plane.array is inputs.plant.arrays[0]
     if "temp_module" not in inputs.weather or not has_sensor:
         return modelled
-    measured = from_module(inputs, inputs.column("temp_module"), incident.poa_global)
+    _, _, delta_t = inputs.plant.coefficients.king_temperature
+    measured = from_module(inputs.column("temp_module"), incident.poa_global, delta_t=delta_t)
     return np.where(np.isnan(measured), modelled, measured)
 
 
 def dc_power(
     inputs: ChainInputs, models: Models, incident: ArrayIrradiance, effective: Array, temp_cell: Array
 ) -> DcResult:
+    """One array's DC power, from the modules to the inverter's input."""
     plant, array = inputs.plant, incident.plane.array
     module = DC[models["dc"]].run(plant, effective, temp_cell)
     snow = SNOW[models["snow"]].run(inputs, incident.plane, incident.poa_global)
-    ageing = losses.DEGRADATION[models["degradation"]].run(plant, inputs.sun.seconds)
+    degradation = losses.DEGRADATION[models["degradation"]].run(plant, inputs.sun.seconds)
     current = module.power if module.current is None else module.current
     cable = losses.DC_CABLE[models["dc_cable"]].run(plant, module.power, current)
     shares = {
         "temperature": array.dc_capacity_kw or np.nan,
         "snow": snow,
-        "degradation": ageing,
+        "degradation": degradation,
         "dc_cable": cable,
         "lump": losses.LUMP_LOSSES[models["losses"]].run(plant, modelled_losses(models)),
         "output_factor": plant.output_factor,
     }
-    power, levels = module.power, {}
+    power, after = module.power, {}
     for step, share in shares.items():
-        levels[step] = power = _scaled(power, share)
+        after[step] = power = _scaled(power, share)
     if module.volts is None or array.modules_per_string is None:
-        return DcResult(levels, DcInput(power, None))
-    return DcResult(levels, DcInput(power, module.volts * array.modules_per_string * cable))
+        return DcResult(after, DcInput(power, None))
+    return DcResult(after, DcInput(power, module.volts * array.modules_per_string * cable))
 
 
 def ac_power(inputs: ChainInputs, models: Models, dc_inputs: Sequence[DcInput]) -> dict[str, Array]:
@@ -279,11 +290,11 @@ def ac_power(inputs: ChainInputs, models: Models, dc_inputs: Sequence[DcInput]) 
         rating = limit or plant.output_factor * sum(plant.subarrays[at].dc_capacity_kw or 0 for at in members)
         converted.append(INVERTER[models["inverter"]].run(plant, [dc_inputs[at] for at in members], rating))
         clipped.append(np.minimum(converted[-1], limit) if limit else converted[-1])
-    levels = {"inverter": sum(converted[1:], converted[0]), "clipping": sum(clipped[1:], clipped[0])}
-    power = levels["clipping"]
+    after = {"inverter": sum(converted[1:], converted[0]), "clipping": sum(clipped[1:], clipped[0])}
+    power = after["clipping"]
     for stage, table in (("ac_cable", losses.AC_CABLE), ("transformer", losses.TRANSFORMER)):
-        levels[stage] = power = _scaled(power, table[models[stage]].run(plant, power))
-    return levels
+        after[stage] = power = _scaled(power, table[models[stage]].run(plant, power))
+    return after
 
 
 def _scaled(power: Array, share: Array | float) -> Array:
@@ -298,14 +309,15 @@ class ChainResult:
     optics: list[Optics]
     temp_cell: list[Array]
     dc: list[DcResult]
-    ac_levels: dict[str, Array]
+    ac_after: dict[str, Array]  # the plant's AC power [kW] after each step
 
     @property
     def power_kw(self) -> Array:
-        return self.ac_levels["transformer"]
+        return self.ac_after["transformer"]
 
 
 def run_steps(inputs: ChainInputs, models: Models, irradiance: Irradiance) -> ChainResult:
+    """Every step from horizontal irradiance to AC power."""
     planes = [orient(array, inputs.sun) for array in inputs.plant.subarrays]
     incident = plane_of_array(inputs, models, irradiance, planes)
     optics = [effective_irradiance(inputs, models, array) for array in incident]
@@ -315,7 +327,7 @@ def run_steps(inputs: ChainInputs, models: Models, irradiance: Irradiance) -> Ch
     return ChainResult(incident, optics, temp_cell, dc, ac_power(inputs, models, [array.dc_input for array in dc]))
 
 
-# A pass through the chain as named columns. One that is 0 in the dark holds the sunlit rows alone.
+# The results as named columns. A column that is 0 in the dark holds the sunlit rows alone.
 #
 # With several arrays, powers are sums and everything else is a mean weighted by DC capacity.
 
@@ -379,10 +391,10 @@ def loss_columns(inputs: ChainInputs, models: Models, result: ChainResult) -> di
             "low_light": at_25 * 1000,
         }
         kw_per_irradiance = (incident.plane.array.dc_capacity_kw or np.nan) / 1000
-        arrays.append({step: values * kw_per_irradiance for step, values in irradiance.items()} | dc.levels)
-    levels = {step: _sum(array[step] for array in arrays) for step in arrays[0]} | result.ac_levels
-    lost = {f"loss_{step}_kw": levels[before] - levels[step] for before, step in pairwise(levels)}
-    return {"power_nominal_kw": levels["nominal"]} | lost
+        arrays.append({step: values * kw_per_irradiance for step, values in irradiance.items()} | dc.after)
+    after = {step: _sum(array[step] for array in arrays) for step in arrays[0]} | result.ac_after
+    lost = {f"loss_{step}_kw": after[before] - after[step] for before, step in pairwise(after)}
+    return {"power_nominal_kw": after["nominal"]} | lost
 
 
 def _sum(per_array: Iterable[Array]) -> Array:
@@ -404,10 +416,7 @@ def _night_temperature(inputs: ChainInputs) -> Array:
     return temperature
 
 
-# The model chain: weather in, AC power and every intermediate result out.
-#
-# `weather` holds standard names and units, and is indexed by interval start (or instant) in any order. `duration` is
-# the time that a row averages over, 0 for instants. A `sky` from `observe_sky` saves computing the sun again.
+# Running the chain on a table of weather.
 
 WEATHER_COLUMNS = (
     *("ghi", "dni", "dhi", "poa_global", "cloud_cover", *SKY_COLUMNS),
@@ -435,7 +444,7 @@ def chain_arrays(
     *,
     losses: bool = False,
 ) -> dict[str, Array]:
-    """The `wanted` columns of `run_chain`, or all. For a few days its frame takes as long as the chain."""
+    """The `wanted` columns of `run_chain`, or all, as arrays. For a few days, a frame takes as long as the chain."""
     models = choose_models(system, weather.columns)
     table: dict[str, Array] = {}
     for rows, inputs, chunk_sky in _prepare_chunks(system, models, weather, duration, sky):
@@ -486,18 +495,23 @@ def weather_columns(weather: pd.DataFrame) -> dict[str, Array]:
     return {name: weather[name].to_numpy(float) for name in WEATHER_COLUMNS if name in weather}
 
 
+def time_order(starts: pd.DatetimeIndex) -> Array | slice:
+    """The index that sorts rows by time. For sorted rows it is a slice, which copies nothing."""
+    return slice(None) if starts.is_monotonic_increasing else np.argsort(starts.asi8, kind="stable")
+
+
 def _prepare_chunks(
     system: System, models: Models, weather: pd.DataFrame, duration: pd.Timedelta, sky: Sky | None
 ) -> Iterator[tuple[Array | slice, ChainInputs, Sky]]:
     """The rows in time order, in runs of whole days; in one run if a model remembers earlier days."""
     starts, columns = pd.DatetimeIndex(weather.index), weather_columns(weather)
-    order = None if starts.is_monotonic_increasing else np.argsort(starts.asi8, kind="stable")
+    order = time_order(starts)
     remembers = any(STAGES[stage].models[name].remembers for stage, name in models.items())
     cuts = [0, len(starts)]
     if not remembers:
-        cuts = cut_into_days(starts if order is None else starts[order], duration, system.site.longitude, _CHUNK_ROWS)
+        cuts = cut_into_days(starts[order], duration, system.site.longitude, _CHUNK_ROWS)
     for first, last in pairwise(cuts):
-        rows = slice(first, last) if order is None else order[first:last]
+        rows = slice(first, last) if isinstance(order, slice) else order[first:last]
         chunk = {name: values[rows] for name, values in columns.items()}
         chunk_sky = sky.select(rows) if sky else sky_over(system, starts[rows], duration, chunk)
         yield rows, chain_inputs(system, chunk, duration, chunk_sky), chunk_sky

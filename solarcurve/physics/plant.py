@@ -15,8 +15,6 @@ from solarcurve.errors import InputError, suggest
 from solarcurve.physics.angles import Array
 from solarcurve.settings import Settings
 
-# The [site] table: where the plant stands, and under what air.
-
 
 class Atmosphere(Settings):
     """Long-term properties of the air. Each model reads only those it needs."""
@@ -33,7 +31,7 @@ class Atmosphere(Settings):
 
 
 class Mapped(NamedTuple):
-    """What pvlib's world maps say of a place."""
+    """A site's altitude and Linke turbidity in pvlib's world maps."""
 
     altitude: float
     linke_turbidity: tuple[float, ...]  # by month
@@ -62,7 +60,7 @@ class Site(Settings):
         return points
 
     def horizon_elevation(self, azimuth: Array) -> Array:
-        """Degrees, along straight lines between the declared points."""
+        """The horizon's elevation [°], interpolated linearly between the declared points."""
         bearings, elevations = zip(*self.horizon, strict=True)
         return np.interp(azimuth, bearings, elevations, period=360).clip(min=0)
 
@@ -98,7 +96,7 @@ def _read_maps(latitude: float, longitude: float) -> Mapped:
     return Mapped(float(pvlib.location.lookup_altitude(latitude, longitude)), tuple(turbidity))
 
 
-# The sub-tables of [plant], and the module and inverter parameters that they name or imply.
+# The sub-tables of [plant].
 
 Percent = Annotated[float, Field(ge=0, lt=100)]
 Positive = Annotated[float, Field(gt=0)]
@@ -106,8 +104,6 @@ NonNegative = Annotated[float, Field(ge=0)]
 Negative = Annotated[float, Field(lt=0)]
 NonPositive = Annotated[float, Field(le=0)]
 RelativeEfficiency = Annotated[float, Field(gt=0.5, le=1.2)]
-_TITLES = {"CECMod": "CEC module", "SandiaMod": "Sandia module", "CECInverter": "CEC inverter"}
-_DIODE_KEYS = ("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s")
 
 
 class Datasheet(Settings):
@@ -177,9 +173,15 @@ class Coefficients(Settings):
     snow_strings: int = Field(1, ge=1, description="Parallel cell strings up the slope.")
 
 
+# Module and inverter parameters, from SAM's libraries or from a datasheet.
+
+_TITLES = {"CECMod": "CEC module", "SandiaMod": "Sandia module", "CECInverter": "CEC inverter"}
+_DIODE_KEYS = ("alpha_sc", "a_ref", "I_L_ref", "I_o_ref", "R_sh_ref", "R_s")
+
+
 @lru_cache(maxsize=256)
 def look_up(library: str, name: str) -> dict[str, Any]:
-    """One entry. Case and punctuation do not matter, so both SAM's and pvlib's spellings work."""
+    """A library's entry. Case and punctuation do not matter, so both SAM's and pvlib's spellings work."""
     table = _read(library)
     if name in table:
         return dict(table[name])
@@ -196,6 +198,7 @@ def look_up(library: str, name: str) -> dict[str, Any]:
 
 
 def cec_diode(name: str) -> dict[str, float]:
+    """The single-diode parameters of a module in the CEC library."""
     entry = look_up("CECMod", name)
     return {key: entry[key] for key in (*_DIODE_KEYS, "Adjust")}
 
@@ -228,6 +231,8 @@ def _read(library: str) -> pd.DataFrame:
 def _letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name).casefold()
 
+
+# The [plant] table and its arrays.
 
 DEFAULT_GAMMA_PDC = -0.004
 

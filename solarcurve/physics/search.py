@@ -112,6 +112,7 @@ def _run_all(sample: Sample, rows: Array, options: Choices) -> Iterator[tuple[tu
 
 
 def _error(system: System, modelled: Array, measured: Array) -> float:
+    """RMSE in percent of DC capacity, after scaling to the measured energy and clipping again."""
     plant = system.plant
     scaled = np.minimum(modelled * (measured.sum() / max(modelled.sum(), 1e-12)), plant.total_ac_kw or np.inf)
     return 100 * float(np.sqrt(np.mean((scaled - measured) ** 2))) / (plant.total_dc_kw or 1)

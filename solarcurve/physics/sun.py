@@ -1,8 +1,8 @@
-"""Where the sun stands, and what a day is.
+"""Solar position, and days in local mean solar time.
 
-The slow part of the sun's motion comes from NREL's SPA once a day, and is interpolated in between.
-Declination and the equation of time change so smoothly that a cubic through daily values, read off hourly and then
-linearly, is as good as SPA at every stamp. The knots lie on a fixed grid, so no row's result depends on other rows.
+Declination and the equation of time come from NREL's SPA once a day, and are interpolated in between.
+They change so smoothly that a cubic through daily values, read off hourly and then linearly, is as good as SPA at
+every stamp. The knots lie on a fixed grid, so no row's result depends on other rows.
 """
 
 from bisect import bisect_left
@@ -111,6 +111,7 @@ def cut_into_days(starts: pd.DatetimeIndex, duration: pd.Timedelta, longitude: f
 
 
 def days_at(seconds: Array, longitude: float) -> Array:
+    """Days since 1970 in local mean solar time, at `seconds` since 1970 in UTC."""
     return np.floor((seconds + longitude * 240) / DAY).astype(np.int64)
 
 
@@ -159,12 +160,13 @@ def sun_at(site: Site, seconds: Array) -> Sun:
 
 
 def hour_angle_at(seconds: Array, longitude: float, equation_of_time: Array) -> Array:
-    """In radians, from -π to π."""
+    """The sun's hour angle in radians, from -π to π."""
     turns = (seconds + longitude * 240) / DAY + equation_of_time / (2 * np.pi)
     return (turns - np.floor(turns) - 0.5) * (2 * np.pi)
 
 
 def _refraction(elevation: Any, pressure: float) -> Any:
+    """Atmospheric refraction [°] at a true elevation, as in SPA, at 12 °C."""
     return pressure / 101_000 * 283 / 285 * 1.02 / 60 / np.tan((elevation + 10.3 / (elevation + 5.11)) * RADIANS)
 
 
@@ -198,6 +200,7 @@ def slow_motion(seconds: Array) -> tuple[Array, Array]:
 
 @lru_cache(maxsize=256)
 def _hourly_block(number: int) -> Array:
+    """The values of `slow_motion` at every hour of one block of days."""
     days = number * _BLOCK_DAYS + np.arange(-1.0, _BLOCK_DAYS + 2)
     # Not solar_position_numpy, which fails once a caller's `nrel_numba` has made pvlib recompile the module.
     sidereal_time, right_ascension, declination = spa.solar_position(

@@ -8,14 +8,12 @@ import pvlib
 from pydantic import Field, ValidationInfo, field_validator
 
 from solarcurve.errors import InputError, suggest
-from solarcurve.physics.angles import cosd, sind
+from solarcurve.physics.angles import Array, cosd, sind
 from solarcurve.physics.plant import Plant, Site, Subarray
 from solarcurve.physics.stages.base import Context, Plane
 from solarcurve.physics.stages.catalog import STAGES
 from solarcurve.physics.sun import Sun
 from solarcurve.settings import Settings
-
-# Everything that the model chain needs to know about a plant: [site], [plant] and [chain].
 
 
 class Chain(Settings):
@@ -99,7 +97,7 @@ class System(Settings):
         return bool(owners)
 
 
-# Which way an array faces: fixed, or turning about one axis.
+# Mounting: fixed, or tracking about one axis.
 
 DEFAULT_TRACKER_GCR = 0.35
 
@@ -108,8 +106,7 @@ def orient(array: Subarray, sun: Sun) -> Plane:
     """The plane of the array under `sun`. In the dark a tracker rests as it does at noon."""
     if not array.is_tracker:
         tilt, azimuth = array.surface_tilt or 0.0, array.surface_azimuth or 0.0
-        cos_aoi = cosd(tilt) * sun.cos_zenith + sind(tilt) * sun.sin_zenith * cosd(sun.solar_azimuth - azimuth)
-        return Plane(array, tilt, azimuth, cos_aoi)
+        return Plane(array, tilt, azimuth, _cos_aoi(tilt, azimuth, sun))
     angles = pvlib.tracking.singleaxis(
         np.minimum(sun.solar_zenith, 90),
         sun.solar_azimuth,
@@ -121,11 +118,15 @@ def orient(array: Subarray, sun: Sun) -> Plane:
     )
     tilts = np.where(sun.up, angles["surface_tilt"], array.axis_tilt)
     azimuths = np.where(sun.up, angles["surface_azimuth"], array.axis_azimuth)
-    cos_aoi = cosd(tilts) * sun.cos_zenith + sind(tilts) * sun.sin_zenith * cosd(sun.solar_azimuth - azimuths)
-    return Plane(array, tilts, azimuths, cos_aoi)
+    return Plane(array, tilts, azimuths, _cos_aoi(tilts, azimuths, sun))
+
+
+def _cos_aoi(tilt: Array | float, azimuth: Array | float, sun: Sun) -> Array:
+    return cosd(tilt) * sun.cos_zenith + sind(tilt) * sun.sin_zenith * cosd(sun.solar_azimuth - azimuth)
 
 
 def usual_orientation(site: Site) -> dict[str, float]:
+    """A typical fixed mounting: facing the equator, tilted by three quarters of the latitude, from 5° to 40°."""
     return {
         "surface_tilt": float(np.clip(round(0.75 * abs(site.latitude)), 5, 40)),
         "surface_azimuth": site.equator_azimuth,

@@ -1,4 +1,8 @@
-"""Which way a plant faces, from its measured power."""
+"""Tilt, azimuth and tracking, fitted to the shape of the measured power on clear days.
+
+Each day has its own free scale. Soiling, snow, a dead string or a seasonal dip in yield scale a whole day, and a fit
+to absolute power would bend the tilt to explain them.
+"""
 
 from dataclasses import dataclass, replace
 from itertools import product
@@ -17,15 +21,10 @@ from solarcurve.physics.stages.base import ChainInputs, Irradiance
 from solarcurve.physics.sun import TILT_OF_EARTH, declination
 from solarcurve.physics.system import usual_orientation
 
-# Tilt, azimuth and tracking, from the shape of clear days.
-#
-# Each day has its own free scale. Soiling, snow, a dead string or a seasonal dip in yield change a day's level, and a
-# fit that read levels would bend the tilt to explain them.
-
 _MOST_DAYS, _FEWEST_DAYS = 36, 2
 _ROWS_PER_DAY = 48
 _HIGHEST_ZENITH = 80
-_NOISE = 0.02  # of a day's level; larger residuals are taken for clouds and shadows
+_NOISE = 0.02  # of a day's peak; larger residuals are taken for clouds and shadows
 _PRIOR_DEGREES = 40  # as far from the usual orientation as this weighs like one noisy row a day
 _TRACKER_MARGIN = 0.7  # a tracker must bring the misfit below this share of a fixed array's
 _HAZE_DEPTH, _HAZE_RANGE, _HAZE_COST = 0.25, (-0.15, 1.5), 3e-4
@@ -42,7 +41,7 @@ class Orientation:
 
 
 def fit_orientation(candidates: list["ClearDays"], free: tuple[str, ...], may_track: bool) -> Orientation:
-    """The best values of the `free` keys."""
+    """The values of the `free` keys that fit the clear days best, or a tracker if it fits far better."""
     fixed = min((days.fit(free) for days in candidates), key=lambda fit: fit.misfit)
     if may_track:
         trackers = (days.score(_TRACKER | {"backtrack": choice}) for days in candidates for choice in (True, False))
@@ -53,37 +52,38 @@ def fit_orientation(candidates: list["ClearDays"], free: tuple[str, ...], may_tr
 
 
 def toward_usual(found: Orientation, sample: Sample) -> dict[str, Any]:
-    """The keys, with a fitted lean toward the equator shrunk by what the history cannot tell.
+    """The fitted keys, with the north-south part of the tilt shrunk toward the usual tilt.
 
-    A few clear days show a lean to the east or west well. That to the equator takes seasons, or an exact fit.
+    A few clear days determine the east-west part well. The north-south part needs several seasons or an exact fit, so
+    it shrinks more as the misfit grows and the history's range of declination narrows.
     """
     if "surface_tilt" not in found.keys:
         return found.keys
     site = sample.inputs.site
     tilt, usual_tilt = found.keys["surface_tilt"], usual_orientation(site)["surface_tilt"]
     unseen = 1 - np.ptp(declination(sample.inputs.days)) / (2 * TILT_OF_EARTH)
-    doubt = min(found.misfit / tuned.ROUGH_MISFIT, 1) * unseen**2
-    trust = 1 / (1 + doubt)  # a brief, rough fit is as far off as tilts are from the usual one
+    variance_ratio = min(found.misfit / tuned.ROUGH_MISFIT, 1) * unseen**2
+    weight = 1 / (1 + variance_ratio)  # a brief, rough fit is as far off as tilts are from the usual one
     if "surface_azimuth" not in found.keys:
-        return {"surface_tilt": round(float(trust * tilt + (1 - trust) * usual_tilt), 1)}
+        return {"surface_tilt": round(float(weight * tilt + (1 - weight) * usual_tilt), 1)}
     east, north = _to_point(**found.keys)
     usual_north = cosd(site.equator_azimuth) * np.sqrt(max(usual_tilt**2 - east**2, 0))
-    keys = _to_angles(np.array([east, trust * north + (1 - trust) * usual_north]))
+    keys = _to_angles(np.array([east, weight * north + (1 - weight) * usual_north]))
     return {key: round(value, 1) for key, value in keys.items()}
 
 
 @dataclass(frozen=True)
 class ClearDays:
-    """The clearest days, under one assumption about their light."""
+    """The clearest days, with either clear-sky irradiance or the weather's own."""
 
     sample: Sample
     day: Array  # numbered from 0
     shape: Array  # power over its day's highest
-    hazy: Irradiance | None  # when the light is modelled, each day finds its own mix of that and this
+    hazy: Irradiance | None  # a hazy sky, of which each day mixes some into clear-sky irradiance
 
     @classmethod
     def among(cls, sample: Sample) -> list["ClearDays"]:
-        """Lit by the cloudless sky and, if there is one, by the weather's own.
+        """The sample's clear days under clear-sky irradiance and, where the weather has GHI, also under that.
 
         A sensor knows the day's haze better than a model does; a forecast may not even know that the day was clear.
         """
@@ -228,11 +228,11 @@ def fit_two_planes(candidates: list[ClearDays], single: Orientation) -> TwoPlane
     turned = single.keys["surface_azimuth"] - candidates[0].sample.inputs.site.equator_azimuth
     if single.keys["surface_tilt"] * cosd(turned) > _MOST_LEAN:
         return None
-    misfit, planes = min(map(_fit, candidates))
+    misfit, planes = min(map(_fit_planes_on, candidates))
     return planes if misfit < _MARGIN * single.misfit else None
 
 
-def _fit(days: ClearDays) -> tuple[float, TwoPlanes]:
+def _fit_planes_on(days: ClearDays) -> tuple[float, TwoPlanes]:
     def losses(point: Array) -> Array:
         return days.losses(TwoPlanes(*point).plant_keys(1.0))
 

@@ -1,4 +1,6 @@
-"""Fits of single parameters to measured power: the AC limit, the temperature coefficient and the horizon."""
+"""Fits of single parameters to measured power: the AC limit, the temperature coefficient, the horizon and the share
+of GHI that is not transposed. Each works on a `Sample` of the measured rows.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -18,12 +20,11 @@ from solarcurve.physics.chain import (
     horizontal_irradiance,
     observe_sky,
     run_steps,
+    time_order,
     weather_columns,
 )
 from solarcurve.physics.stages.base import ChainInputs, Irradiance
 from solarcurve.physics.system import System
-
-# The measured rows that a fit works on.
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,7 @@ class Sample:
         cls, system: System, weather: pd.DataFrame, power_kw: Array, duration: pd.Timedelta, sky: Sky | None
     ) -> Self:
         models = choose_models(system, weather.columns)
-        starts = pd.DatetimeIndex(weather.index)
-        order = slice(None) if starts.is_monotonic_increasing else np.argsort(starts.asi8, kind="stable")
+        order = time_order(pd.DatetimeIndex(weather.index))
         columns = {name: values[order] for name, values in weather_columns(weather).items()}
         inputs = chain_inputs(system, columns, duration, (sky or observe_sky(system, weather, duration)).select(order))
         sunlit_kw = np.asarray(power_kw, float)[order][inputs.rows]
@@ -65,7 +65,7 @@ class Sample:
         return self.with_inputs(plant=self.inputs.plant.replace(**changes))
 
     def scaled(self, modelled_kw: Array) -> Array:
-        """With the energy that was measured. Every row must have power."""
+        """`modelled_kw`, scaled to the measured energy. Every row must have power."""
         return modelled_kw * self.power_kw.sum() / max(modelled_kw.sum(), 1e-12)
 
     def run(self) -> ChainResult:
@@ -77,7 +77,7 @@ class Sample:
         return float(np.nanquantile(self.power_kw, 0.998))
 
 
-# The inverter's limit and the modules' temperature coefficient, from measured power.
+# The inverter's limit and the modules' temperature coefficient.
 
 _CLIPPING_BAND = 0.015  # of the limit
 _FEWEST_CLIPPED_DAYS = 3
@@ -88,32 +88,33 @@ _FEWEST_GAMMA_DAYS = 14
 
 
 def fit_ac_limit(sample: Sample, clear_kw: Array) -> float | None:
-    """The level of a plateau at the top of the measured power, or None. `clear_kw` is unclipped, at any scale.
+    """The AC limit [kW], if clipping shows as a plateau in the measured power. `clear_kw` is unclipped, at any scale.
 
-    Predictions are capped at this level, so the top of a clear day must not pass for it: on several days power has to
-    stay level while the sun would have moved it, and to pile up at that level far more than just below.
+    Predictions are capped at this limit, so the top of a clear day must not pass for it: on several days power has to
+    stay constant while the sun would have moved it, and to pile up on the plateau far more than just below.
     """
     power = sample.power_kw
     top = sample.peak_kw
-    level = np.abs(power / top - 1) <= _CLIPPING_BAND
+    at_top = np.abs(power / top - 1) <= _CLIPPING_BAND
     below = (power < (1 - 2 * _CLIPPING_BAND) * top) & (power >= (1 - 6 * _CLIPPING_BAND) * top)
-    if level.sum() < 0.75 * below.sum():
+    if at_top.sum() < 0.75 * below.sum():
         return None
     days = sample.inputs.days
-    runs = np.cumsum(~level | (np.diff(days, prepend=0) != 0))
-    table = pd.DataFrame({"day": days, "clear": clear_kw, "power": power})[level].groupby(runs[level])
+    runs = np.cumsum(~at_top | (np.diff(days, prepend=0) != 0))
+    table = pd.DataFrame({"day": days, "clear": clear_kw, "power": power})[at_top].groupby(runs[at_top])
     low, high = table.min(), table.max()
     swing = 1 - low / high
     flat = (table.size() >= 3) & (swing.clear > np.maximum(0.03, 3 * swing.power))
     if low.day[flat].nunique() < _FEWEST_CLIPPED_DAYS:
         return None
-    return float(np.quantile(power[level], 0.95))
+    return float(np.quantile(power[at_top], 0.95))
 
 
 def fit_gamma(sample: Sample) -> float | None:
-    """From how yield follows cell temperature among rows of the same fortnight and irradiance; None when unsure.
+    """The power temperature coefficient [1/K], or None if the rows do not determine it.
 
-    Comparing within a fortnight keeps the season out, and a term for irradiance keeps low-light losses out.
+    The log ratio of measured to modelled power is regressed on cell temperature, with an intercept for each fortnight.
+    The intercepts keep the season out, and terms for irradiance keep low-light losses out.
     """
     gamma = sample.inputs.plant.gamma
     result = sample.run()
@@ -150,7 +151,7 @@ def fit_gamma(sample: Sample) -> float | None:
     return round(fitted, 5) if is_plausible and error < _LARGEST_GAMMA_ERROR else None
 
 
-# The skyline, from where in the sky the sun stops giving power.
+# The horizon, from where in the sky the sun stops giving power.
 #
 # What hides the sun at one height hides it lower down too, so shade that was seen in one season carries into others.
 
@@ -162,14 +163,18 @@ _HEIGHTS = np.arange(8.0, 46, 1)  # lower down there is too little power to tell
 _DARK, _BRIGHT = 0.5, 0.8  # of the open sky's power: at most behind an obstacle, and at least just above it
 _RIM = 12  # degrees above an obstacle that count as just above it
 _FEWEST_DAYS = 4
-_LEAST_GAIN = 0.1  # of the chain's squared error, from the whole skyline
+_LEAST_GAIN = 0.1  # of the chain's squared error, from the whole horizon
 _LEAST_LOCAL_GAIN = 0.7  # and of that on the rows behind one sector's obstacle
 _DEGREES_AN_HOUR = 10  # by which a low sun climbs or sinks, roughly
 _REACH = 75  # degrees of azimuth over which a ridge that is not seen to end falls to 1/e
 
 
 def fit_horizon(sample: Sample) -> Horizon:
-    """Pairs of azimuth and elevation, or none if no obstacle shows. The learners see to thin or soft-edged shade."""
+    """The horizon as pairs of azimuth and elevation, or none if no obstacle shows.
+
+    In each sector of azimuth, the obstacle's height is fitted by least squares to the missing power. Thin or
+    soft-edged shade is left to the learners.
+    """
     result, sun, power_kw = sample.run(), sample.inputs.sun, sample.power_kw
     direct = sum(array.poa.direct for array in result.incident)
     beam_share = direct / np.maximum(sum(array.poa_global for array in result.incident), 1e-9)
@@ -178,9 +183,9 @@ def fit_horizon(sample: Sample) -> Horizon:
     # The scale is that of the higher sun, or shade would pass for a smaller plant.
     high = elevation >= np.median(elevation)
     open_kw = result.power_kw * power_kw[high].sum() / max(result.power_kw[high].sum(), 1e-12)
-    lack, is_sunny = open_kw - power_kw, beam_share > 0.5
+    deficit, is_sunny = open_kw - power_kw, beam_share > 0.5
 
-    def share_given(rows: Array) -> float:
+    def power_ratio(rows: Array) -> float:
         enough = len(np.unique(sample.inputs.days[rows & is_sunny])) >= _FEWEST_DAYS
         return power_kw[rows & is_sunny].sum() / open_kw[rows & is_sunny].sum() if enough else np.nan
 
@@ -190,22 +195,20 @@ def fit_horizon(sample: Sample) -> Horizon:
         if (shining := rows & is_sunny & (power_kw > _BRIGHT * open_kw)).any():
             lowest_seen[number] = np.quantile(elevation[shining], 0.05)
         shade = (open_kw * beam_share)[rows, None] * (0.5 + (_HEIGHTS - elevation[rows, None]) / blur).clip(0, 1)
-        gains = 2 * lack[rows] @ shade - (shade**2).sum(axis=0)
+        gains = 2 * deficit[rows] @ shade - (shade**2).sum(axis=0)
         above = elevation - _HEIGHTS[gains.argmax()]
-        behind, rim = (
-            rows & (above < 0),
-            (np.abs(sector - number) <= 1) & (above > blur / 2) & (above < _RIM + blur / 2),
-        )
-        has_edge = share_given(behind) < _DARK and share_given(rim) > _BRIGHT
-        if has_edge and gains.max() > _LEAST_LOCAL_GAIN * lack[behind] @ lack[behind]:
+        behind = rows & (above < 0)
+        rim = (np.abs(sector - number) <= 1) & (above > blur / 2) & (above < _RIM + blur / 2)
+        has_edge = power_ratio(behind) < _DARK and power_ratio(rim) > _BRIGHT
+        if has_edge and gains.max() > _LEAST_LOCAL_GAIN * deficit[behind] @ deficit[behind]:
             heights[number], gain = _HEIGHTS[gains.argmax()], gain + gains.max()
-    if gain <= _LEAST_GAIN * (lack @ lack):
+    if gain <= _LEAST_GAIN * (deficit @ deficit):
         return ()
-    return tuple(zip(_BEARINGS.tolist(), _continued(heights, lowest_seen).round().tolist(), strict=True))
+    return tuple(zip(_BEARINGS.tolist(), _extrapolate(heights, lowest_seen).round().tolist(), strict=True))
 
 
-def _continued(heights: Array, lowest_seen: Array) -> Array:
-    """A ridge goes on, slowly falling, into the sectors where the sun has not yet been seen to shine lower."""
+def _extrapolate(heights: Array, lowest_seen: Array) -> Array:
+    """`heights`, extrapolated with a slow decay into the sectors where the sun has not yet been seen to shine lower."""
     heights = heights.copy()
     for turn in (1, -1):
         for at in np.tile(np.arange(len(heights))[::turn], 2):
@@ -215,7 +218,7 @@ def _continued(heights: Array, lowest_seen: Array) -> Array:
     return heights
 
 
-# How the chain should read this plant's weather.
+# The share of GHI that is not transposed.
 #
 # A forecast that is too dim in summer, or a "horizontal" sensor that leans, is made worse by a full transposition. The
 # plant's scale hides that in the season of training, and the next season shows it.
@@ -227,16 +230,17 @@ _PRIOR = softmax(-_SHARES / 0.05) * (1 - tuned.POOR_WEATHER) + tuned.POOR_WEATHE
 
 
 def fit_flat_share(sample: Sample) -> float:
-    """The share of GHI that is best left untransposed, shrunk toward none unless the evidence is strong."""
+    """The share of GHI that is best left untransposed: its posterior mean, under a prior that favours none."""
     tilted, flat = (sample.scaled(sample.with_inputs(flat_share=share).run().power_kw) for share in (0.0, 1.0))
-    lever, error = flat - tilted, sample.power_kw - tilted
-    if lever @ lever < 1e-6 * tilted @ tilted:
+    regressor = flat - tilted
+    error = sample.power_kw - tilted
+    if regressor @ regressor < 1e-6 * tilted @ tilted:
         return 0.0
-    estimate = lever @ error / (lever @ lever)
-    by_chance = np.mean((error - estimate * lever) ** 2) * tuned.DAYS_THAT_ERR_TOGETHER
+    estimate = regressor @ error / (regressor @ regressor)
+    residual_variance = np.mean((error - estimate * regressor) ** 2) * tuned.DAYS_THAT_ERR_TOGETHER
     days = len(np.unique(sample.inputs.days))
-    variance = by_chance / days + (tuned.CHAIN_ERROR * tilted.mean()) ** 2
-    posterior = softmax(np.log(_PRIOR) - (_SHARES - estimate) ** 2 * np.mean(lever**2) / (2 * variance))
+    variance = residual_variance / days + (tuned.CHAIN_ERROR * tilted.mean()) ** 2
+    posterior = softmax(np.log(_PRIOR) - (_SHARES - estimate) ** 2 * np.mean(regressor**2) / (2 * variance))
     share = min(posterior @ _SHARES, 1.0)
     # Over months the estimate also takes in the weather's seasonal bias, which the learners can tell apart.
     return round(float(share * (1 + np.exp(-days / tuned.HANDOVER_DAYS)) / 2), 2) if share > _NEGLIGIBLE_SHARE else 0.0

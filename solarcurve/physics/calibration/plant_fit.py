@@ -1,4 +1,4 @@
-"""Fill in what the plant file leaves out."""
+"""The calibration as a whole: orientation, AC limit, horizon, temperature coefficient and size, in that order."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

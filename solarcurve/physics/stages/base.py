@@ -1,4 +1,7 @@
-"""What all stages share: the entry in a stage's table, and the quantities that they hand on."""
+"""What all stages share: the entry in a stage's table, and the quantities that they hand on.
+
+Irradiance is in W/m², and an array has one value per sunlit row unless its comment says otherwise.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,13 +15,13 @@ from solarcurve.physics.angles import Array, arccosd
 from solarcurve.physics.plant import Plant, Site, Subarray
 from solarcurve.physics.sun import Sun, days_at, sun_at
 
-# An entry in a stage's table.
-
 Function = TypeVar("Function", covariant=True)
 
 
 @dataclass(frozen=True)
 class Model(Generic[Function]):
+    """An entry in a stage's table. `run` has the stage's signature, so it is the model or an adapter for it."""
+
     run: Function
     source: str
     needs: tuple[str, ...] = ()  # plant-file keys as "plant.noct", weather columns bare; "a|b" means either
@@ -30,8 +33,6 @@ class Model(Generic[Function]):
     def reads(self, column: str) -> bool:
         return any(column in need.split("|") for need in self.needs)
 
-
-# What the stages of the chain hand to one another. Irradiance is in W/m²; every array has one value per sunlit row.
 
 # Which other rows a model may read: any, only earlier ones, or earlier ones except for their irradiance.
 Context = Literal["full", "past", "none"]
@@ -96,7 +97,7 @@ class ChainInputs:
     seconds: Array  # of all rows
     rows: Array  # the positions of the sunlit rows among all
     context: Context = "full"
-    flat_share: float = 0.0
+    flat_share: float = 0.0  # of GHI that is used without transposition
 
     def column(self, name: str, default: Array | float = np.nan) -> Array:
         """A weather column, with `default` in its gaps or in its place."""

@@ -10,14 +10,14 @@ from solarcurve.physics.angles import Array
 from solarcurve.physics.plant import Plant, cec_diode, fit_diode, look_up
 from solarcurve.physics.stages.base import Model
 
-# A module's output at its maximum power point, relative to standard test conditions (STC).
-
 _FAINTEST = 1e-3  # W/m²; below it the logarithms and solvers fail, and there is no power to speak of
 
 
 class ModuleOutput(NamedTuple):
-    power: Array  # 1 at STC
-    current: Array | None = None  # 1 at STC
+    """A module at its maximum power point. Power and current are relative to standard test conditions (STC)."""
+
+    power: Array
+    current: Array | None = None
     volts: Array | None = None
 
 
@@ -62,7 +62,7 @@ def single_diode(plant: Plant, irradiance: Array, temp_cell: Array) -> ModuleOut
 
 
 def _relative(solve: Callable[[Array, Array], dict[str, Array]], irradiance: Array, temp_cell: Array) -> ModuleOutput:
-    """Solve the lit rows, and STC as one row more."""
+    """The maximum power point that `solve` finds on each row, relative to the one that it finds at STC."""
     lit = (irradiance > _FAINTEST) & ~np.isnan(temp_cell)
     point = solve(np.append(irradiance[lit], 1000), np.append(temp_cell[lit], 25))
     amps, volts = (0 * (irradiance + temp_cell) for _ in range(2))  # 0 without light, NaN without input
@@ -81,7 +81,7 @@ DC: dict[str, Model[Callable[[Plant, Array, Array], ModuleOutput]]] = {
 }
 
 
-# AC power [kW] from the DC power of the arrays on one inverter, before the chain clips it at the limit.
+# Inverters: AC power from the DC power of the arrays on one inverter, before the chain clips it at the limit.
 
 _PVWATTS_REFERENCE_EFFICIENCY = 0.9637
 

@@ -1,7 +1,10 @@
-"""Losses: ageing, cables, the transformer, soiling and snow."""
+"""Losses: degradation, lump losses, cables, the transformer, soiling and snow.
+
+Each model gives the share that its loss leaves. A plant's own draw at night is not counted.
+"""
 
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from datetime import date
 from typing import Any
 
@@ -13,8 +16,6 @@ from solarcurve.physics.angles import Array
 from solarcurve.physics.plant import Plant
 from solarcurve.physics.stages.base import DEFAULT_TEMP_AIR, ChainInputs, Model, Plane
 from solarcurve.physics.sun import DAY
-
-# Ageing, lump losses, cables and the transformer. A plant's own draw at night is not counted.
 
 PVWATTS_PERCENT = {
     "soiling": 2.0,
@@ -44,14 +45,21 @@ def linear_degradation(plant: Plant, seconds: Array) -> Array:
 
 def pvwatts_losses(plant: Plant, modelled: Collection[str]) -> float:
     """Share of DC power left by the lump losses. Undeclared items are those of Dobos (2014), NREL/TP-6A20-62641."""
-    declared = {item: percent for item, percent in plant.losses if percent is not None}
-    items = PVWATTS_PERCENT | declared
-    return float(np.prod([1 - percent / 100 for item, percent in items.items() if item not in modelled]))
+    items = PVWATTS_PERCENT | _declared_percent(plant)
+    return _compound(percent for item, percent in items.items() if item not in modelled)
 
 
 def declared_losses(plant: Plant, modelled: Collection[str]) -> float:
     """Share of DC power left by the declared lump losses alone."""
-    return float(np.prod([1 - percent / 100 for _, percent in plant.losses if percent is not None]))
+    return _compound(_declared_percent(plant).values())
+
+
+def _declared_percent(plant: Plant) -> dict[str, float]:
+    return {item: percent for item, percent in plant.losses if percent is not None}
+
+
+def _compound(percents: Iterable[float]) -> float:
+    return float(np.prod([1 - percent / 100 for percent in percents]))
 
 
 def ohmic_dc(plant: Plant, power: Array, current: Array) -> Array:
@@ -120,7 +128,7 @@ TRANSFORMER: dict[str, Model[Callable[[Plant, Array], Array | float]]] = {
 }
 
 
-# Dust and snow, as the share of output that they leave. Both build up over days, so they read the night rows too.
+# Soiling and snow. Both build up over days, so they read the night rows too.
 #
 # `rain_rate` is in mm/h and `snow_rate` in cm/h. Time without a value counts as dry, and the modules start clean.
 
@@ -170,7 +178,10 @@ def _hourly(inputs: ChainInputs, values: Array, default: float) -> pd.Series:
 
 
 def _on_sunlit_rows(inputs: ChainInputs, hourly: pd.Series) -> Array:
-    """The state after each row's hour; after the hour before, where the rest of the hour is later and hidden."""
+    """Each sunlit row's value of an hourly state.
+
+    It is that of the row's own hour. Where the context hides the rest of that hour, it is that of the hour before.
+    """
     hours = _hours(inputs)
     if inputs.context == "full":
         return hourly.to_numpy()[hours[inputs.rows]]

@@ -89,7 +89,10 @@ def beam_only(iam: IamModel, tilt: Array | float, coefficients: Coefficients) ->
 
 @lru_cache(maxsize=64)
 def _averaged(beam: Beam, coefficients: Coefficients) -> tuple[Array, Array]:
-    """The integral of Marion (2017), Solar Energy 147, 344-348, for every tilt at once, by rings of equal incidence."""
+    """Sky and ground IAM at each of `_TILTS`. Marion (2017), Solar Energy 147, 344-348.
+
+    The beam IAM is integrated over rings of equal incidence, which serves every tilt at once.
+    """
     aoi, tilt = np.arange(0.25, 90, 0.5), np.clip(_TILTS, 0.5, 179.5)[:, None]
     below_horizon = arccosd(cosd(aoi) * cosd(tilt) / (sind(aoi) * sind(tilt))) / 180
     ring, passed = cosd(aoi) * sind(aoi), beam(cosd(aoi), coefficients)

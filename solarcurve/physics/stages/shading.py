@@ -9,20 +9,21 @@ import pvlib
 from solarcurve.physics.angles import Array, cosd, sind
 from solarcurve.physics.stages.base import ChainInputs, Irradiance, Model, Plane, Poa
 from solarcurve.physics.stages.irradiance import sky_view
-from solarcurve.physics.sun import Sun
 
-# The shade of far hills and buildings, which falls on the whole plant at once.
+# Far shading: hills and buildings, whose shade falls on the whole plant at once.
 
 _BEARINGS = np.arange(5.0, 360, 10)
 
 
-def hidden_sky(inputs: ChainInputs, plane: Plane) -> Array:
-    """The view factor from the plane to the sky below the horizon: the integral of cos(AOI) over that band, by π."""
-    height = inputs.site.horizon_elevation(_BEARINGS)
-    tilt, azimuth = (np.asarray(angle)[..., None] for angle in (plane.surface_tilt, plane.surface_azimuth))
-    level = cosd(tilt) * sind(height) ** 2 / 2
-    upright = sind(tilt) * cosd(_BEARINGS - azimuth) * (np.radians(height) / 2 + sind(2 * height) / 4)
-    return 2 * np.maximum(level + upright, 0).mean(axis=-1)
+def hidden_sky(surface_tilt: Array | float, surface_azimuth: Array | float, height: Array) -> Array:
+    """The view factor from a plane to the sky behind a horizon, whose `height` [°] is given at each of `_BEARINGS`.
+
+    It is the integral of cos(AOI) over that band of sky, divided by π.
+    """
+    tilt, azimuth = (np.asarray(angle)[..., None] for angle in (surface_tilt, surface_azimuth))
+    horizontal = cosd(tilt) * sind(height) ** 2 / 2
+    vertical = sind(tilt) * cosd(_BEARINGS - azimuth) * (np.radians(height) / 2 + sind(2 * height) / 4)
+    return 2 * np.maximum(horizontal + vertical, 0).mean(axis=-1)
 
 
 def behind_horizon(inputs: ChainInputs, irradiance: Irradiance, plane: Plane, poa: Poa) -> Poa:
@@ -30,14 +31,15 @@ def behind_horizon(inputs: ChainInputs, irradiance: Irradiance, plane: Plane, po
     if not inputs.site.horizon:
         return poa
     visible = inputs.sun_clears_horizon
-    # What a sky model adds to an even sky comes from around the sun, and is hidden with it.
-    halo = np.maximum(poa.sky_diffuse - irradiance.dhi * sky_view(plane), 0)
-    sky = np.maximum(poa.sky_diffuse - (1 - visible) * halo - irradiance.dhi * hidden_sky(inputs, plane), 0)
+    # What a sky model adds to an isotropic sky comes from around the sun, and is hidden with it.
+    circumsolar = np.maximum(poa.sky_diffuse - irradiance.dhi * sky_view(plane.surface_tilt), 0)
+    hidden = hidden_sky(plane.surface_tilt, plane.surface_azimuth, inputs.site.horizon_elevation(_BEARINGS))
+    sky = np.maximum(poa.sky_diffuse - (1 - visible) * circumsolar - irradiance.dhi * hidden, 0)
     shaded = poa.direct * visible, sky, poa.ground_diffuse
     return Poa(*np.where(np.isnan(inputs.column("poa_global")), shaded, poa))
 
 
-# What rows of modules do to one another's light: shade on the front, and light on the rear.
+# Row-to-row shading, and the irradiance on the rear.
 
 LightOn = Callable[[Plane], Array]  # what reaches the cells of any plane, by the chain's own models
 
@@ -45,9 +47,9 @@ _DENSEST = 0.999  # pvlib's geometry is 0/0 for rows that touch
 _REAR_SHADE = 0.02  # by the racking; pvlib's default
 
 
-def shaded_fraction(sun: Sun, plane: Plane, gcr: float) -> Array:
-    """The share of an inner row that the row in front shades, on level ground. Yang et al. (2024), eqs. 77-78."""
-    return np.clip(1 - sun.cos_zenith / (gcr * np.maximum(plane.projection, 1e-9)), 0, 1) * (plane.cos_aoi > 0)
+def shaded_fraction(cos_zenith: Array, cos_aoi: Array, gcr: float) -> Array:
+    """The share of an inner row that the row in front shades, on flat ground. Yang et al. (2024), eqs. 77-78."""
+    return np.clip(1 - cos_zenith / (gcr * np.clip(cos_aoi, 1e-9, 1)), 0, 1) * (cos_aoi > 0)
 
 
 def row_sky_view(tilt: Array | float, gcr: float) -> Array:
@@ -56,7 +58,10 @@ def row_sky_view(tilt: Array | float, gcr: float) -> Array:
 
 
 def masked_sky_view(tilt: Array | float, gcr: float) -> Array:
-    """The same from the mean masking angle. Passias & Källbäck (1984), as in Yang et al. (2024), eqs. 72-74."""
+    """An inner row's view factor to the sky, from the mean masking angle.
+
+    Passias & Källbäck (1984), as in Yang et al. (2024), eqs. 72-74.
+    """
     return cosd((tilt + pvlib.shading.masking_angle_passias(tilt, min(gcr, _DENSEST))) / 2) ** 2
 
 
@@ -68,8 +73,8 @@ def row_shading(
     if gcr is None:  # one array of several may stand alone
         return poa
     inner = 1 - 1 / rows if rows else 1
-    hidden = irradiance.dhi * np.maximum(sky_view(plane) - view(plane.surface_tilt, gcr), 0) * inner
-    direct = poa.direct * (1 - inner * shaded_fraction(inputs.sun, plane, gcr))
+    hidden = irradiance.dhi * np.maximum(sky_view(plane.surface_tilt) - view(plane.surface_tilt, gcr), 0) * inner
+    direct = poa.direct * (1 - inner * shaded_fraction(inputs.sun.cos_zenith, plane.cos_aoi, gcr))
     return Poa(direct, np.maximum(poa.sky_diffuse - hidden, 0), poa.ground_diffuse)
 
 
@@ -82,10 +87,16 @@ def transposed(inputs: ChainInputs, irradiance: Irradiance, plane: Plane, light_
     return light_on(plane.rear)
 
 
-def view_factor(inputs: ChainInputs, irradiance: Irradiance, plane: Plane, light_on: LightOn) -> Array:
+def ground_reflected_rear(ghi: Array, albedo: Array | float, view_factor: Array | float) -> Array:
     """Rear irradiance [W/m²] from the ground, ignoring the module's shadow. Abduraimov & Kuchkarov (2026)."""
+    return albedo * ghi * view_factor
+
+
+def _run_view_factor(inputs: ChainInputs, irradiance: Irradiance, plane: Plane, light_on: LightOn) -> Array:
     declared = inputs.plant.coefficients.rear_view_factor
-    return inputs.albedo * irradiance.ghi * (sky_view(plane) if declared is None else declared)
+    # The rear sees as much of the ground as the front does of the sky.
+    view_factor = sky_view(plane.surface_tilt) if declared is None else declared
+    return ground_reflected_rear(irradiance.ghi, inputs.albedo, view_factor)
 
 
 def infinite_sheds(inputs: ChainInputs, irradiance: Irradiance, plane: Plane, light_on: LightOn) -> Array:
@@ -138,7 +149,7 @@ BIFACIAL: dict[str, Model[Callable[[ChainInputs, Irradiance, Plane, LightOn], Ar
     "none": Model(monofacial, "No light on the rear"),
     "transposed": Model(transposed, "The front's models", needs=("plant.bifaciality",), uses=("albedo",)),
     "view_factor": Model(
-        view_factor,
+        _run_view_factor,
         "Abduraimov & Kuchkarov 2026",
         needs=("plant.bifaciality",),
         uses=("plant.coefficients.rear_view_factor", "albedo"),

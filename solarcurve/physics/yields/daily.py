@@ -1,4 +1,4 @@
-"""Probability laws for a day's yield."""
+"""Probability distributions of a day's yield: from cloud cover (Kuznetsov et al. 2025), and by Weibull fits."""
 
 import logging
 import math
@@ -22,7 +22,7 @@ from solarcurve.physics.yields.textbook_sun import KUZNETSOV_ORBIT, extraterrest
 _log = logging.getLogger(__name__)
 
 
-# One value per solar day from a weather series, for fitting laws to.
+# Daily values of a weather series.
 
 LEAST_COVERAGE = 0.9  # of a day's clear-sky irradiation
 _NIGHT_WEIGHT = 1e-6  # W/m²; gives the rows of a polar night equal weights
@@ -60,7 +60,7 @@ def _sum_days(site: Site, series: pd.Series, step: pd.Timedelta, duration: pd.Ti
     return days[whole]
 
 
-# Probability laws for a day's cloud cover on [0, 1], and their fits (Kuznetsov et al. 2025).
+# Distributions of a day's cloud cover on [0, 1], and their fits.
 
 # No law here can rest on one value or on 0 and 1 alone, so fits stay this far from those limits.
 _MARGIN = 1e-3
@@ -155,7 +155,7 @@ CloudLaw = Beta | Kumaraswamy | BetaMixture
 
 
 def fit_beta(cover: np.ndarray, weights: np.ndarray | None = None) -> Beta:
-    """The beta law with the sample's mean and variance. Unlike a likelihood, moments allow covers of exactly 0 or 1."""
+    """The beta distribution with the sample's mean and variance. Unlike a likelihood, this allows 0 and 1."""
     mean = float(np.clip(np.average(cover, weights=weights), _MARGIN, 1 - _MARGIN))
     variance = float(np.average((cover - mean) ** 2, weights=weights))
     spread = min(max(variance / (mean * (1 - mean)), _MARGIN), 1 - _MARGIN)
@@ -164,7 +164,7 @@ def fit_beta(cover: np.ndarray, weights: np.ndarray | None = None) -> Beta:
 
 
 def fit_kumaraswamy(cover: np.ndarray) -> Kumaraswamy:
-    """The Kumaraswamy law with the sample's mean and variance."""
+    """The Kumaraswamy distribution with the sample's mean and variance."""
     beta = fit_beta(cover)
 
     def mean_and_deviation(law: CloudLaw) -> np.ndarray:
@@ -178,7 +178,7 @@ def fit_kumaraswamy(cover: np.ndarray) -> Kumaraswamy:
 
 
 def fit_mixture(cover: np.ndarray) -> BetaMixture:
-    """Two beta laws, for clear and dull days: expectation-maximisation with moment fits as its second step."""
+    """Two beta distributions, for clear and dull days, by expectation-maximisation with moment fits."""
     inside = np.clip(cover, _MARGIN, 1 - _MARGIN)
     dull = np.where(cover > cover.mean(), 0.9, 0.1)
     for _ in range(_MIXTURE_ROUNDS):
@@ -203,14 +203,14 @@ CLOUD_FITS: dict[str, Callable[[np.ndarray], CloudLaw]] = {
 }
 
 
-# A day's energy with its cloud cover as a random variable (Kuznetsov et al. 2025).
+# A day's energy with its cloud cover as a random variable. Equation numbers are Kuznetsov et al.'s.
 
 _STEP = pd.Timedelta(minutes=5)
 
 
 @dataclass(frozen=True)
 class CloudyDay:
-    """The law of `clear` × f(c), where f is Kasten and Czeplak's factor and the cover c follows `law`."""
+    """The distribution of `clear` × f(c), where f is Kasten and Czeplak's factor and the cover c follows `law`."""
 
     clear: float
     law: CloudLaw
@@ -250,7 +250,7 @@ def clear_day(system: System, day: date, temp_air: float) -> pd.Series:
 
 
 def top_of_atmosphere_kwh(latitude: float, day: date, area: float, derate: float) -> float:
-    """The paper's stand-in for a clear day (eq. 9): sunlight on a level area [m²] above the air."""
+    """Extraterrestrial irradiation [kWh] on a horizontal area [m²], derated: the paper's clear day (eq. 9)."""
     return derate * area * float(extraterrestrial_irradiation(latitude, day.timetuple().tm_yday, KUZNETSOV_ORBIT))
 
 
@@ -324,7 +324,7 @@ def lysen(values: np.ndarray) -> Weibull:
 
 
 def moments(values: np.ndarray) -> Weibull:
-    """The law with the sample's mean and variance."""
+    """The distribution with the sample's mean and variance."""
     return _with_mean(_shape_with_moment(2, 1 + _variation(values) ** 2), values)
 
 
@@ -334,12 +334,12 @@ def energy_pattern(values: np.ndarray) -> Weibull:
 
 
 def energy_density(values: np.ndarray) -> Weibull:
-    """The law with the sample's mean and mean cube."""
+    """The distribution with the sample's mean and mean cube."""
     return _with_mean(_shape_with_moment(3, _pattern_factor(values)), values)
 
 
 def rayleigh(values: np.ndarray) -> Weibull:
-    """The law of shape 2 with the sample's mean."""
+    """The distribution of shape 2 with the sample's mean."""
     return _with_mean(2.0, values)
 
 

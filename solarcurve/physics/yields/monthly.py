@@ -1,4 +1,7 @@
-"""A year's yield from twelve monthly irradiations."""
+"""A year's yield from twelve monthly irradiations, spread over its 8760 hours in solar time.
+
+The methods are those of Abduraimov & Kuchkarov (2026), and of Liu and Jordan as in Simankov et al. (2023).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,13 +14,12 @@ from solarcurve.errors import InputError
 from solarcurve.physics.chain import ArrayIrradiance, ac_power, dc_power, transpose
 from solarcurve.physics.stages.base import ChainInputs, Irradiance, Plane
 from solarcurve.physics.stages.electrical import DC
+from solarcurve.physics.stages.shading import ground_reflected_rear
 from solarcurve.physics.stages.temperature import DEFAULT_NOCT
 from solarcurve.physics.sun import Sun
 from solarcurve.physics.system import System, orient
 from solarcurve.physics.yields import textbook_sun
 from solarcurve.physics.yields.textbook_sun import extraterrestrial_irradiation, sunset_angle
-
-# Twelve monthly irradiations spread over the 8760 hours of a year, in solar time.
 
 MONTHS = (
     *("January", "February", "March", "April", "May", "June"),
@@ -64,6 +66,7 @@ class MeanYear:
 
 
 def spread_months(latitude: float, ghi: np.ndarray) -> MeanYear:
+    """The year whose months have these mean daily irradiations [kWh/m²]. Impossible values are refused."""
     hours = np.arange(len(_DAY_OF_HOUR)) + 0.5
     zenith, azimuth = textbook_sun.sun_angles(latitude, _DAY_OF_HOUR, hours % 24)
     sun = Sun(3600 * hours, zenith, zenith, azimuth, 15 * (hours % 24 - 12), zenith < 90)
@@ -109,11 +112,11 @@ def _refuse_impossible(latitude: float, ghi: np.ndarray, extraterrestrial: np.nd
     raise InputError(
         f"ghi for {MONTHS[month]} is {ghi[month]:g} kWh/m² a day, above the extraterrestrial irradiation of "
         f"{extraterrestrial[month]:.2f} at latitude {latitude:g}. "
-        + next(fitting, "Give each month's mean daily irradiation on a level plane, January first.")
+        + next(fitting, "Give each month's mean daily irradiation on a horizontal plane, January first.")
     )
 
 
-# Monthly yields from monthly irradiation (Abduraimov & Kuchkarov 2026; Liu and Jordan in Simankov et al. 2023).
+# From the year's hours to power.
 
 METHODS = {"hourly": "Abduraimov & Kuchkarov 2026", "liu-jordan": "Liu and Jordan, as in Simankov et al. 2023"}
 # The paper states none. The geometric factor ignores the module's own shadow, and doubles the paper's gain.
@@ -125,7 +128,7 @@ _FIXED_MODELS = {"transposition": "isotropic", "dc": "pvwatts"} | dict.fromkeys(
 
 
 def _has_mean_day(year: MeanYear) -> np.ndarray:
-    """No single day can stand for a month that reaches into the polar night."""
+    """The months that a mean day can stand for: those with light, and without a day of polar night."""
     dark_days = np.bincount(MONTH_OF_DAY, sunset_angle(year.latitude, np.arange(1, 366)) == 0)
     return (dark_days == 0) & (year.clearness_index > 0)
 
@@ -138,12 +141,12 @@ def _mean_day_diffuse(year: MeanYear) -> np.ndarray:
 
 
 def _mean_day_beam(year: MeanYear, inputs: ChainInputs, plane: Plane) -> np.ndarray:
-    """Liu and Jordan's R_b over the hours' own. Their formula holds for fixed planes that face the equator."""
+    """Liu and Jordan's R_b over that of the month's hours. It is 1 unless the plane is fixed and faces the equator."""
     array = plane.array
     if array.is_tracker or (array.surface_azimuth or 0) % 360 != inputs.site.equator_azimuth:
         return np.ones(12)
-    tilted, level = (sum_months(inputs.clear.dni * cosine) for cosine in (plane.projection, year.sun.cos_zenith))
-    wanted = level * textbook_sun.beam_ratio(year.latitude, array.surface_tilt or 0, textbook_sun.MEAN_DAYS)
+    tilted, horizontal = (sum_months(inputs.clear.dni * cosine) for cosine in (plane.projection, year.sun.cos_zenith))
+    wanted = horizontal * textbook_sun.beam_ratio(year.latitude, array.surface_tilt or 0, textbook_sun.MEAN_DAYS)
     return np.divide(wanted, tilted, out=np.ones(12), where=_has_mean_day(year) & (tilted > 0))
 
 
@@ -168,7 +171,8 @@ def simulate_year(system: System, year: MeanYear, temp_air: np.ndarray, method: 
         system.site, plant, year.sun, irradiance, pd.Timedelta(hours=1), {}, year.sun.seconds, np.arange(hours)
     )
     view_factor = plant.coefficients.rear_view_factor
-    rear = plant.albedo * irradiance.ghi * (DEFAULT_REAR_VIEW_FACTOR if view_factor is None else view_factor)
+    view_factor = DEFAULT_REAR_VIEW_FACTOR if view_factor is None else view_factor
+    rear = ground_reflected_rear(irradiance.ghi, plant.albedo, view_factor)
 
     def temp_cell(irradiance: np.ndarray) -> np.ndarray:
         return pvlib.temperature.ross(irradiance, air, noct=plant.noct or DEFAULT_NOCT)
@@ -185,7 +189,7 @@ def simulate_year(system: System, year: MeanYear, temp_air: np.ndarray, method: 
         dc_inputs.append(dc.dc_input)
         totals += (
             front * capacity / (plant.total_dc_kw or np.nan),
-            dc.levels["temperature"],
+            dc.after["temperature"],
             capacity * DC[models["dc"]].run(plant, front, temp_cell(front)).power,
             capacity * effective / 1000,
         )

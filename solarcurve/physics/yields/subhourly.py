@@ -17,14 +17,14 @@ class Lines:
 
     lit_from: np.ndarray
     lit_until: np.ndarray
-    level: np.ndarray  # W/m² at the middle of the daylight part; NaN in the dark
+    mean: np.ndarray  # W/m² at the middle of the daylight part; NaN in the dark
     slope: np.ndarray  # W/m² per hour
 
     def energy(self, edges: np.ndarray) -> np.ndarray:
         """Wh/m² between successive `edges`, which has a row for each interval."""
         since_middle = np.clip(edges, self.lit_from[:, None], self.lit_until[:, None])
         since_middle -= (self.lit_from + self.lit_until)[:, None] / 2
-        return np.diff(self.level[:, None] * since_middle + self.slope[:, None] * since_middle**2 / 2)
+        return np.diff(self.mean[:, None] * since_middle + self.slope[:, None] * since_middle**2 / 2)
 
 
 def fit_lines(
@@ -37,19 +37,19 @@ def fit_lines(
     """
     lit_from, lit_until = np.clip(sunrise, start, end), np.clip(sunset, start, end)
     length = np.where(lit_until > lit_from, lit_until - lit_from, np.nan)
-    level, middle = energy / length, (lit_from + lit_until) / 2
+    mean, middle = energy / length, (lit_from + lit_until) / 2
     touching = np.abs(lit_from[1:] - lit_until[:-1]) < _SAME_INSTANT_HOURS
-    gradient = np.diff(np.maximum(level, 0)) / np.where(touching & ~np.isnan(length[1:]), np.diff(middle), np.nan)
+    gradient = np.diff(np.maximum(mean, 0)) / np.where(touching & ~np.isnan(length[1:]), np.diff(middle), np.nan)
     before, after = np.append(np.nan, gradient), np.append(gradient, np.nan)
     before, after = np.where(np.isnan(before), after, before), np.where(np.isnan(after), before, after)
-    steepest = 2 * level / length  # any steeper, and one end of the line would be negative
+    steepest = 2 * mean / length  # any steeper, and one end of the line would be negative
     first, last = sunrise >= start, sunset <= end
     slope = np.select(
         [first & last, first, last, (before >= 0) & (after >= 0), (before < 0) & (after < 0)],
         [0.0, steepest, -steepest, np.minimum(before, after), np.maximum(before, after)],
         np.where(middle <= noon, -1, 1) * np.minimum(np.abs(before), np.abs(after)),
     )
-    return Lines(lit_from, lit_until, level, np.nan_to_num(np.clip(slope, -steepest, steepest)))
+    return Lines(lit_from, lit_until, mean, np.nan_to_num(np.clip(slope, -steepest, steepest)))
 
 
 def split_irradiance(

@@ -1,4 +1,4 @@
-"""The textbook sun that the published yield methods are defined on, and Liu and Jordan's tilted months."""
+"""The textbook solar geometry of the published yield methods, and Liu and Jordan's monthly correlations."""
 
 from typing import NamedTuple
 
@@ -42,7 +42,7 @@ def cosine_integral(latitude: float, day: ArrayLike, until: np.ndarray) -> np.nd
 
 
 def extraterrestrial_irradiation(latitude: float, day: ArrayLike, orbit: Orbit = COMMON_ORBIT) -> np.ndarray:
-    """H₀: a day's irradiation on a level plane above the atmosphere [kWh/m²]."""
+    """H₀: a day's irradiation on a horizontal plane above the atmosphere [kWh/m²]."""
     integral = cosine_integral(latitude, day, sunset_angle(latitude, day))
     return 24 / np.pi * extraterrestrial_normal(day, orbit) / 1000 * np.maximum(integral, 0)
 
@@ -62,10 +62,10 @@ def diffuse_fraction(clearness_index: np.ndarray) -> np.ndarray:
 
 
 def beam_ratio(latitude: float, surface_tilt: float, day: ArrayLike) -> np.ndarray:
-    """R_b: a day's beam irradiation on an equator-facing plane over that on a level one; 0 in the polar night."""
-    # The plane lies level with the ground at this latitude, where the sun may set earlier than at the site.
+    """R_b: a day's beam irradiation on an equator-facing plane over that on a horizontal one; 0 in polar night."""
+    # The plane is horizontal at this latitude, where the sun may set earlier than at the site.
     parallel = latitude - surface_tilt if latitude >= 0 else latitude + surface_tilt
     sunset = sunset_angle(latitude, day)
     tilted = cosine_integral(parallel, day, np.minimum(sunset, sunset_angle(parallel, day)))
-    level = cosine_integral(latitude, day, sunset)
-    return np.divide(tilted, level, out=np.zeros_like(level), where=level > 0)
+    horizontal = cosine_integral(latitude, day, sunset)
+    return np.divide(tilted, horizontal, out=np.zeros_like(horizontal), where=horizontal > 0)

@@ -10,17 +10,17 @@ from solarcurve.physics.yields.subhourly import fit_lines, split_irradiance
 HOUR = pd.Timedelta("1h")
 
 
-def test_levels_and_slopes_match_a_day_worked_by_hand():
+def test_means_and_slopes_match_a_day_worked_by_hand():
     start = np.arange(8.0, 15.0)
     energy = np.array([20, 200, 500, 400, 450, 300, 30.0])
     lines = fit_lines(energy, start, start + 1, *(np.full(7, hour) for hour in (8.5, 11.6, 14.75)))
-    assert lines.level == pytest.approx([40, 200, 500, 400, 450, 300, 40])
+    assert lines.mean == pytest.approx([40, 200, 500, 400, 450, 300, 40])
     assert lines.slope == pytest.approx([160, 213.333, -100, -50, 50, -150, -106.667], abs=5e-4)
 
 
-def test_a_day_with_one_daylight_hour_is_level():
+def test_a_day_with_one_daylight_hour_is_flat():
     lines = fit_lines(*(np.array([value]) for value in (6.0, 11.0, 12.0, 11.2, 11.5, 11.8)))
-    assert (lines.level[0], lines.slope[0]) == (pytest.approx(10), 0)
+    assert (lines.mean[0], lines.slope[0]) == (pytest.approx(10), 0)
 
 
 @given(

@@ -11,7 +11,7 @@ from solarcurve.physics.calibration.plant_fit import calibrate
 from solarcurve.physics.chain import run_chain
 from solarcurve.physics.search import search_chains
 from tests.physics.builders import INSTANT, clear_weather, make_inputs, make_system, make_weather
-from tests.physics.test_every_model import MODELS, equipped
+from tests.physics.stages.test_catalog import MODELS, equipped
 
 STEP, ROWS = pd.Timedelta("10min"), 216
 READ_LATER_ROWS = {"dirint", "brl", "yang4", "yang5", "kimber", "hsu", "marion"}
