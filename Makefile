@@ -9,13 +9,16 @@ INSTALL = $(BIN)/python $(PIP_INSTALL) --constraint constraints.txt --editable
 TESTING = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
 PYTEST = -m pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test test-oldest lint docs docs-refresh
+.PHONY: demo test test-fast test-oldest lint docs docs-refresh
 
 demo: $(VENV)/.installed-demo
 	$(BIN)/solarcurve demo
 
 test: $(VENV)/.installed-dev
 	$(TESTING) $(BIN)/python $(PYTEST)
+
+test-fast: $(VENV)/.installed-dev
+	$(TESTING) $(BIN)/python $(PYTEST) -m "not slow"
 
 test-oldest: $(OLDEST)/.installed
 	$(TESTING) $(OLDEST)/bin/python $(PYTEST)

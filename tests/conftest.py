@@ -15,6 +15,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 gc.set_threshold(50_000)
 
+# `make test-fast` leaves out the tests in these folders, those that use these fixtures, Hypothesis' tests, and any
+# that is marked `slow`. The pipelines train whole curves and start servers. The commands' tests run their main paths.
+SLOW_FOLDERS = [
+    Path(__file__).parent / name for name in ("pipelines", "models/fitting", "data/services", "experiments")
+]
+SLOW_FIXTURES = {"open_meteo"}
+
 
 def pytest_configure(config):
     """From here on, this process and those that it starts reach loopback only."""
@@ -30,6 +37,16 @@ def pytest_configure(config):
     for name in ("SOLARCURVE_OPEN_METEO_URL", "SOLARCURVE_PVGIS_URL"):
         patch.setenv(name, "http://127.0.0.1:0")  # no server can have this port
     guard.install()
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects by the marks
+def pytest_collection_modifyitems(items):
+    if missing := [str(folder) for folder in SLOW_FOLDERS if not folder.is_dir()]:
+        raise pytest.UsageError(f"SLOW_FOLDERS in tests/conftest.py names {', '.join(missing)}. Update that list.")
+    for item in items:
+        in_slow_folder = any(item.path.is_relative_to(folder) for folder in SLOW_FOLDERS)
+        if in_slow_folder or SLOW_FIXTURES.intersection(item.fixturenames) or item.get_closest_marker("hypothesis"):
+            item.add_marker(pytest.mark.slow)
 
 
 def pytest_collection_finish():

@@ -104,6 +104,7 @@ OUTCOMES = {
 
 
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_a_pages_examples_run_and_print_what_it_shows(page, tmp_path, originals):
     with readers_folder(page, tmp_path, originals):
         blocks, names = run_page(page)
@@ -129,6 +130,7 @@ def test_a_pages_examples_run_and_print_what_it_shows(page, tmp_path, originals)
         ("ruby", "puts 1"),
     ],
 )
+@pytest.mark.slow
 def test_a_broken_example_fails(language, code, tmp_path):
     Path("plant.toml").write_text('name = "roof"\nsite = { latitude = 52, longitude = 5 }', encoding="utf-8")
     page = tmp_path / "page.md"

@@ -19,6 +19,7 @@ def files_in(folder):
 
 
 @pytest.mark.skipif(not importlib.util.find_spec("torch"), reason="It needs the versions of constraints.txt.")
+@pytest.mark.slow
 def test_the_installation_gives_the_command_and_every_file_of_the_package():
     shutil.copytree(ROOT / "solarcurve", "solarcurve", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "constraints.txt", "README.md", "LICENSE", ".gitignore"):

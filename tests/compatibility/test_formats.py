@@ -39,6 +39,7 @@ def test_a_stored_curve_predicts_as_it_did_even_after_saving_again(cli, model):
 
 @pytest.mark.parametrize("version", VERSIONS, ids=lambda version: version.name)
 class TestEachVersion:
+    @pytest.mark.slow
     def test_predict_imports_no_library_that_only_training_or_tracking_needs(self, version):
         script = (
             "import sys; from solarcurve.cli import main\n"
@@ -65,6 +66,7 @@ class TestEachVersion:
             simulated["power_kw"], stored.predict(simulated[["ghi"]].join(air(version)))["power_kw"]
         )
 
+    @pytest.mark.slow
     def test_a_stored_mlflow_model_gives_the_same_power(self, version):
         import mlflow.pyfunc
 
@@ -73,6 +75,7 @@ class TestEachVersion:
         np.testing.assert_allclose(served, solarcurve.load(version / "models" / "physics").predict(weather))
 
     @pytest.mark.skipif(MLFLOW < (3, 18), reason="MLflow cannot open a database that a later MLflow has written")
+    @pytest.mark.slow
     def test_a_stored_registry_and_output_folder_open_whole(self, cli, version):
         unpack_project(version)
         for address, number in (("models:/fixture/1", 1), ("models:/fixture@champion", 2), ("run", 2)):

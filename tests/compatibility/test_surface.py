@@ -2,10 +2,13 @@
 
 from pathlib import Path
 
+import pytest
+
 from solarcurve import cli
 from tests.compatibility.surface import describe
 
 
+@pytest.mark.slow
 def test_every_released_name_argument_flag_and_key_is_still_there():
     present = set(describe(cli))
     listings = list(Path(__file__).parent.glob("format-*/surface.txt"))

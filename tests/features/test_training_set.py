@@ -14,6 +14,7 @@ from tests.synthetic import PLANT, SITE, history
 SYSTEM = System(site=SITE, plant=PLANT)
 
 
+@pytest.mark.slow
 def test_a_long_record_gives_a_sample_of_the_same_rows_from_all_its_days(monkeypatch):
     checked = check_data(history_from_frame(history(), SYSTEM, JoinSettings(), "instant", ()), SYSTEM)
     builder = FeatureBuilder.for_weather(SYSTEM, checked.weather.columns, (), "full").with_ensembles(["chains"], 0)

@@ -39,6 +39,7 @@ def test_far_from_a_noisy_history_the_level_leans_toward_the_nameplate(weak):
 
 
 @pytest.mark.parametrize("unlike", [{"noise": 0.01}, {"plant": {"surface_tilt": 35, "surface_azimuth": 180}}])
+@pytest.mark.slow
 def test_a_precise_history_or_one_without_a_nameplate_keeps_its_level(unlike):
     assert level_of(train(level=0.7, **unlike).curve, AUTUMN) == pytest.approx(0.7, abs=0.05)
 
@@ -51,6 +52,7 @@ def test_the_band_widens_only_there_and_holds_the_point(weak):
     assert predicted.power_kw.between(predicted["q0.05"], predicted["q0.95"]).all()
 
 
+@pytest.mark.slow
 def test_a_noisy_winter_leaves_room_above_for_a_plant_that_haze_held_down():
     summer = history(7, start="2024-06-15", seed=1)
     noisy, precise = (train(0.7, noise, start="2023-12-05").curve.predict(summer).sum() for noise in (0.3, 0.01))

@@ -49,6 +49,7 @@ def curve(folder):
     return solarcurve.load(folder / "model")
 
 
+@pytest.mark.slow
 def test_snow_is_foretold_from_the_days_before_and_kept_out_of_the_calibration(curve):
     snowy, clear = (it.predict(WEATHER).power_kw for it in (curve, curve.without_snow()))
     assert rmse(snowy, LATER.power_kw) < 0.75 * rmse(clear, LATER.power_kw)

@@ -15,7 +15,7 @@ from solarcurve.reports.pages import PlantReport, render_page, render_report
 from tests.models.scoring.comparisons import made_up, spoil
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-pytestmark = pytest.mark.skipif(BROWSER is None, reason="no Chromium on PATH")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(BROWSER is None, reason="no Chromium on PATH")]
 WIDTHS = (390, 800, 1280)
 
 # A headless window cannot be as narrow as a phone, but a frame can.

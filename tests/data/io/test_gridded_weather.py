@@ -259,6 +259,7 @@ def test_a_grid_is_known_to_be_looked_up_by_position():
     assert history_from_files([Source(path="w.nc")], Path(), System(site=SITE)).lookups == {"ghi": "grid"}
 
 
+@pytest.mark.slow
 def test_a_grib_archive_trains_the_same_curve_as_its_frame():
     table = history(days=12, start="2024-06-01 01:00")[["ghi", "power_kw"]].round(2)
     for day, hours in enumerate(table["ghi"].to_numpy().reshape(-1, 24)):

@@ -45,6 +45,7 @@ def test_fit_returns_self_and_leaves_parameters_and_input_alone(trainer):
     np.testing.assert_array_equal(x, X)
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_result(trainer):
     np.testing.assert_array_equal(clone(trainer).fit(X, Y).predict(X), trainer.fit(X, Y).predict(X))
 
@@ -102,6 +103,7 @@ QUICK = {"forest": {"n_estimators": 10}, "mlp": {"max_steps": 100}, "boosting": 
 @parametrize_with_checks(
     [kind(**QUICK.get(name, {})) for name, kind in ESTIMATORS.items()], expected_failed_checks=expected_failures
 )
+@pytest.mark.slow
 def test_scikit_learns_own_checks(estimator, check):
     skip_if_unavailable(estimator)
     check(estimator)

@@ -34,6 +34,7 @@ def same(first, second):
 
 @pytest.mark.parametrize("context", ["full", "past", "none"])
 @pytest.mark.parametrize(("stage", "name"), MODELS)
+@pytest.mark.slow
 def test_later_weather_changes_no_earlier_result_unless_the_context_is_full(stage, name, context):
     random = np.random.default_rng(zlib.crc32(f"{stage}.{name}".encode()))
     system = equipped(stage, name).replace(context=context)

@@ -70,6 +70,7 @@ def random_case(stage, name, latitude, random):
 
 
 @pytest.mark.parametrize(("stage", "name"), MODELS)
+@pytest.mark.slow
 def test_results_are_finite_and_bounded_missing_stays_missing_and_the_dark_gives_zero(stage, name):
     random = np.random.default_rng(zlib.crc32(f"{stage}.{name}".encode()))
     for latitude in (
