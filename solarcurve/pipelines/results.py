@@ -102,6 +102,11 @@ class JobOutput:
                 raise to_log_later(error, folder) from None
             is_only_copy = True
             raise to_log_later(error, own) from None
+        except Exception as error:  # a bug while logging must not cost the results either
+            if folder is None and (own / METRICS).exists() and not isinstance(error, InputError):
+                is_only_copy = True
+                error.add_note(f"The results are safe in {own}.")
+            raise
         finally:
             if not is_only_copy:
                 shutil.rmtree(own, ignore_errors=True)

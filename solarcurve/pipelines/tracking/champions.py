@@ -35,7 +35,7 @@ from solarcurve.pipelines.tracking.versions import (
 _log = logging.getLogger(__name__)
 
 
-# Whether a challenger really beats the champion, on days that neither learnt from.
+# The gate: whether a challenger beats the champion on days that neither learned from.
 
 
 @dataclass(frozen=True)
@@ -133,12 +133,19 @@ def _predict_unseen(
 
 def _held_out_predictions(store: Store, version: Any, measured: pd.Series) -> np.ndarray:
     """What the version's pick predicted for its held-out days, before it was refitted on them."""
-    if "predictions.csv" not in (artifact.path for artifact in store.client.list_artifacts(version.run_id)):
+    if "predictions.csv" not in versions.files_of_run(store, version):
         return np.full(len(measured), np.nan)
     with tempfile.TemporaryDirectory() as scratch:
         path = download_from_run(store, version, "predictions.csv", scratch)
-        stored = pd.read_csv(path, usecols=["time", "measured_kw", "power_kw"])
-    stored = stored.set_axis(pd.to_datetime(stored["time"], utc=True)).reindex(measured.index)
+        try:
+            stored = pd.read_csv(path, usecols=["time", "measured_kw", "power_kw"], index_col="time")
+            stored = stored.set_axis(pd.to_datetime(stored.index, utc=True)).astype(float)
+        except ValueError as error:
+            raise TrackingError(
+                f"The predictions.csv of version {version.version} is damaged ({error}). "
+                "Train again, or promote without the gate."
+            ) from None
+    stored = stored.reindex(measured.index)
     # Another measurement means that the stamp now marks another interval, or that the data has been corrected.
     return np.where(np.isclose(stored["measured_kw"], measured), stored["power_kw"], np.nan)
 

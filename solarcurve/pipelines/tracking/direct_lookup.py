@@ -1,7 +1,8 @@
 """Loading a registered curve without MLflow's client, which takes longer to import than a prediction takes in all.
 
-This serves the two usual cases: an SQLite store with its files on disk, and a server that hands out the files itself.
-Nothing is cached. Every other case, and every failure, is left to MLflow, so that errors are explained in one place.
+This serves the two usual cases: an SQLite store of a tested schema with its files on disk, and a server that hands out
+the files itself. Nothing is cached. Every other case, and every failure, is left to MLflow, so that errors are
+explained in one place.
 """
 
 import os
@@ -30,6 +31,8 @@ _UNDERSTOOD = {
     *("MLFLOW_TRACKING_USERNAME", "MLFLOW_TRACKING_PASSWORD", "MLFLOW_TRACKING_TOKEN"),
     *DEFAULTS,
 }
+# The revisions of MLflow's tables that the tests have read: those of the oldest MLflow allowed, and of the pinned one.
+_TESTED_SCHEMAS = {"0584bdc529eb", "f4a9b2c7d1e6"}
 _TIMEOUT_SECONDS = 5
 _BYTES_AT_ONCE = 2**20
 
@@ -53,6 +56,9 @@ def load_directly(name: str, wanted: str) -> PowerCurve | RegressionCurve | None
 
 def _find_on_disk(database: Path, name: str, wanted: str) -> Path:
     with closing(sqlite3.connect(f"{database.as_uri()}?mode=ro", uri=True)) as connection:
+        revisions = {revision for (revision,) in connection.execute("SELECT version_num FROM alembic_version")}
+        if len(revisions) != 1 or not revisions <= _TESTED_SCHEMAS:
+            raise LookupError("The tables may mean something else in this revision.")
         connection.row_factory = sqlite3.Row
         aliases, versions = (
             [dict(row) for row in connection.execute(f"SELECT * FROM {table} WHERE name = ?", [name])]
@@ -69,7 +75,7 @@ def _find_on_disk(database: Path, name: str, wanted: str) -> Path:
 
 
 def _download(server: str, name: str, wanted: str, folder: Path) -> None:
-    """By MLflow's REST API."""
+    """By version 2.0 of MLflow's REST API, which is public, unlike its tables."""
     with _open_session() as session:
 
         def get(endpoint: str, **query: Any) -> requests.Response:

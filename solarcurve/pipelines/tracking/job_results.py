@@ -74,12 +74,12 @@ def checked_copy(folder: Path) -> Iterator[JobResults]:
             if results.stored:
                 require_loadable(copy / "model")  # a model that cannot be loaded must not be registered
             with blaming(copy / METRICS, has_checksum=False):
-                strangers = _strangers(results)
+                mismatched = _mismatched_parts(results)
         except InputError as error:
             raise InputError(str(error).replace(str(copy), str(folder))) from None
-        if strangers:
+        if mismatched:
             raise InputError(
-                f"{folder / strangers[0]} was changed, or is from another run than {folder / METRICS}. "
+                f"{folder / mismatched[0]} was changed, or is from another run than {folder / METRICS}. "
                 "Restore the folder from a copy, or run the job again."
             )
         yield results
@@ -106,6 +106,11 @@ def _copy(folder: Path, copy: Path) -> None:
         raise InputError(f"Other jobs keep writing to {folder}. Give each job a folder of its own.")
 
 
+def read_metrics(path: Path) -> dict[str, Any]:
+    """The contents of a job's metrics.json."""
+    return _parse(path, path.read_bytes())
+
+
 def _parse(path: Path, text: bytes) -> dict[str, Any]:
     try:
         metrics = json.loads(text)
@@ -116,6 +121,15 @@ def _parse(path: Path, text: bytes) -> dict[str, Any]:
     for key, kind in _SECTIONS.items():
         if not isinstance(metrics.get(key) or kind(), kind):
             raise InputError(f'{path} is damaged at "{key}". Run the job again.')
+    tables = {
+        "candidates": (metrics.get("candidates") or {}).values(),
+        "held_out": [(metrics.get("held_out") or {}).get("models") or {}],
+        "trials": metrics.get("trials") or (),
+    }
+    for key, entries in tables.items():
+        needed = {"trainer", "parameters", "score"} if key == "trials" else set()
+        if not all(isinstance(entry, dict) and entry.keys() >= needed for entry in entries):
+            raise InputError(f'{path} is damaged at "{key}". Run the job again.')
     return metrics
 
 
@@ -124,7 +138,7 @@ def _parts(metrics: Mapping[str, Any]) -> list[str]:
     return [Path(str(name)).name for name in metrics.get("artifacts") or ()]
 
 
-def _strangers(results: JobResults) -> list[str]:
+def _mismatched_parts(results: JobResults) -> list[str]:
     """The parts that do not belong to metrics.json."""
     metrics, folder = results.metrics, results.folder
     if checksums := metrics.get("checksums"):

@@ -11,7 +11,6 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 import solarcurve
 from solarcurve.data.dataset import MAX_MEMBERS
@@ -42,7 +41,7 @@ def save_pyfunc(model_folder: Path, stored: Stored, destination: Path) -> None:
 
 
 def rehearse() -> None:
-    """Do early what only the first model costs: the wheel, and MLflow's imports."""
+    """Do early what only the first model costs: the wheel, MLflow's imports, and its survey of the packages."""
     own_wheel()
     with tempfile.TemporaryDirectory() as scratch:
         _save_model(Path(scratch, "model"))
@@ -52,11 +51,7 @@ def _save_model(destination: Path, **contents: Any) -> None:
     import mlflow.pyfunc
 
     requirements = [_INCLUDE, *(f"{name}=={version}" for name, version in dependency_versions().items())]
-    with (
-        warnings.catch_warnings(action="ignore"),  # it asks for an input example, only to check the signature
-        # These are the installed versions. To confirm that, MLflow would visit every file of every package.
-        patch("mlflow.utils.environment.warn_dependency_requirement_mismatches", create=True),
-    ):
+    with warnings.catch_warnings(action="ignore"):  # it asks for an input example, only to check the signature
         mlflow.pyfunc.save_model(
             str(destination), loader_module="solarcurve", pip_requirements=requirements, **contents
         )

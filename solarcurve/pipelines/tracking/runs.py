@@ -22,6 +22,7 @@ from solarcurve.pipelines.tracking.packaging import dependency_versions, save_py
 from solarcurve.pipelines.tracking.store import (
     Store,
     TrackingError,
+    failures_of,
     failures_of_artifacts,
     is_in_mlruns,
     open_store,
@@ -97,7 +98,7 @@ def log_results(
         experiment = find_experiment(store)
         with store.lock():
             if store.database:
-                record_moves(store.database)  # again, since a container may see the same store at another path
+                record_moves(store.database)
             run = None if repeat else _finished_run(store, experiment, results.digest)
             run = run or _log_run(store, experiment, results, children)
             # The run is complete by now, so a version never points at a model that is still being uploaded.
@@ -203,7 +204,7 @@ def _run(
         )
         yield run
     except BaseException:
-        with suppress(Exception):  # the store may be what failed
+        with suppress(TrackingError), failures_of(store.uri):  # the store may be what failed
             client.set_terminated(run.run_id, "FAILED")
         raise
     client.set_terminated(run.run_id)

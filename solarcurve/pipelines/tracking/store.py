@@ -1,4 +1,4 @@
-"""The MLflow store."""
+"""Opening the MLflow store without disturbing the calling program or showing credentials, and following its moves."""
 
 import hashlib
 import logging
@@ -7,14 +7,16 @@ import re
 import shlex
 import shutil
 import sqlite3
+import subprocess
+import sys
 import tempfile
 import threading
+import traceback
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
@@ -39,7 +41,7 @@ def follow(address: str, database: Path | None) -> str:
     return moved if moved != address and _exists(moved) else address
 
 
-def find_moves(database: Path) -> list[tuple[str, str]]:
+def _find_moves(database: Path) -> list[tuple[str, str]]:
     """The old and the new address of each experiment's artifacts, if they were moved along with the database."""
     moves = []
     with closing(sqlite3.connect(database)) as connection:
@@ -55,8 +57,11 @@ def find_moves(database: Path) -> list[tuple[str, str]]:
 
 
 def record_moves(database: Path) -> None:
-    """Correct the addresses, so that new runs go to the right place, and MLflow's own tools find the old ones."""
-    moves = find_moves(database)
+    """Correct the addresses, so that new runs go to the right place, and MLflow's own tools find the old ones.
+
+    Only a job that logs a run calls this. A lookup reads through `follow`.
+    """
+    moves = _find_moves(database)
     with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
         for old, new in moves:
             for table, columns in _ADDRESSES.items():
@@ -86,7 +91,7 @@ def _exists(address: str) -> bool:
     return local_path(address).exists()
 
 
-# Opening the MLflow store without disturbing the calling program, and without showing its credentials.
+# Opening the store.
 
 # Each holds only while we talk to MLflow, and only where the user has not set it.
 DEFAULTS = {
@@ -102,6 +107,9 @@ DEFAULTS = {
 }
 _LOCK_SECONDS = 300
 _LONGEST_CAUSE = 700
+_DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+_STORE_LIBRARIES = {"mlflow", "sqlalchemy"}
+_KEEPS_LOGGING_FROM = (3, 18)  # the earliest MLflow known to make its tables without configuring `logging`
 _environment_in_use = threading.RLock()
 
 
@@ -130,10 +138,10 @@ class Store:
 
 @contextmanager
 def open_store(create: bool = False) -> Iterator[Store]:
-    """The store at MLFLOW_TRACKING_URI, else mlflow.db here. Any failure in the block becomes a TrackingError."""
+    """The store at MLFLOW_TRACKING_URI, else mlflow.db here. Its failures in the block become TrackingErrors."""
     uri, registry_uri = configured_uris()
     place = f"MLflow at {uri}" if registry_uri == uri else f"MLflow at {uri}, or its registry at {registry_uri},"
-    with _mlflow_tamed(), failures_of(place):
+    with _mlflow_defaults(), failures_of(place):
         yield _connect(uri, registry_uri, create)
 
 
@@ -145,12 +153,14 @@ def configured_uris() -> tuple[str, str]:
 
 @contextmanager
 def failures_of(place: str, fix: str = "") -> Iterator[None]:
-    """Put whatever goes wrong in the block down to `place`. Each artifact store's library has its own exceptions."""
+    """Report a failure of the store in the block as a TrackingError that names `place`. Other errors pass."""
     try:
         yield
     except SolarcurveError:
         raise
     except Exception as error:
+        if not _is_store_failure(error):
+            raise
         uris = configured_uris()
         cause = getattr(error, "orig", None) or error  # the driver's own error, without SQLAlchemy's statement
         text = " ".join(_without_secrets(str(cause), *uris).split()).rstrip(".")
@@ -158,6 +168,17 @@ def failures_of(place: str, fix: str = "") -> Iterator[None]:
             text = f"{text[: _LONGEST_CAUSE // 2]} ... {text[-_LONGEST_CAUSE // 2 :]}"
         message = f"{_without_secrets(place, *uris)} failed: {type(cause).__name__}: {text}. {fix}"
         raise TrackingError(message.rstrip()) from None
+
+
+def _is_store_failure(error: Exception) -> bool:
+    """Whether `error` is one of input and output, or came out of MLflow or its database library.
+
+    Each artifact store and database driver has exceptions of its own, so they are known by the code that they passed.
+    """
+    if isinstance(error, OSError | sqlite3.Error):
+        return True
+    passed = [frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return any(module.partition(".")[0] in _STORE_LIBRARIES for module in (type(error).__module__, *passed))
 
 
 def failures_of_artifacts(address: str) -> AbstractContextManager[None]:
@@ -172,36 +193,45 @@ def is_missing(error: Any) -> bool:
 def _connect(uri: str, registry_uri: str, create: bool) -> Store:
     from mlflow import MlflowClient
 
-    is_one_store = registry_uri == uri
-    for address in {uri, registry_uri}:
-        _require_answer(address)
+    uri, registry_uri = _absolute(uri), _absolute(registry_uri)
+    for address in dict.fromkeys([uri, registry_uri]):
+        if address.startswith(_DATABASES):
+            _require_tables(address, create)
+    client = MlflowClient(uri, registry_uri)
+    return Store(client, _without_secrets(uri, uri), _without_secrets(registry_uri, registry_uri), _database_file(uri))
+
+
+def _absolute(uri: str) -> str:
+    """MLflow caches connections by URI, so that of a file must not depend on the working folder."""
     database = _database_file(uri)
-    if database is not None:
-        uri = _sqlite_uri(database)  # MLflow caches connections by URI, so it must not depend on the working folder
-        if not _holds_data(database):
-            if not create:
-                raise InputError(
-                    f"There is no MLflow store at {database}. "
-                    "Work in the folder where you trained, or set MLFLOW_TRACKING_URI."
-                )
-            _create_database(database)
-        with suppress(OSError, sqlite3.Error):  # a read-only store can still be looked up
-            if find_moves(database):
-                with _lock(uri, database):
-                    record_moves(database)
-    registry_uri = uri if is_one_store else registry_uri
-    shown = _without_secrets(uri, uri)
-    # The first client of an empty database server makes its tables.
-    with _lock(shown, None) if create and database is None else nullcontext():
-        return Store(MlflowClient(uri, registry_uri), shown, _without_secrets(registry_uri, registry_uri), database)
+    return uri if database is None else _sqlite_uri(database)
 
 
-def _require_answer(uri: str) -> None:
-    """MLflow would retry a PostgreSQL server for minutes, even for a wrong password."""
-    from sqlalchemy import NullPool, create_engine
+def _require_tables(uri: str, create: bool) -> None:
+    """MLflow's client would make the tables in any database that lacks them, even for a lookup."""
+    database, shown = _database_file(uri), _without_secrets(uri, uri)
+    if not create:
+        if not _has_tables(uri):
+            raise InputError(
+                f"There is no MLflow store at {database or shown}. "
+                "Work in the folder where you trained, or set MLFLOW_TRACKING_URI."
+            )
+    elif database is None or not _has_tables(uri):  # in a server, another job may be halfway through making them
+        with _lock(shown, database):
+            if database is not None and not _holds_data(database):
+                _create_database(database)
+            elif not _has_tables(uri):
+                _create_tables(uri)
 
-    if uri.startswith("postgresql"):
-        create_engine(uri, poolclass=NullPool).connect().close()
+
+def _has_tables(uri: str) -> bool:
+    """It also fails at once where MLflow would retry a server for minutes, even for a wrong password."""
+    from sqlalchemy import NullPool, create_engine, inspect
+
+    database = _database_file(uri)
+    if database is not None and not _holds_data(database):
+        return False
+    return inspect(create_engine(uri, poolclass=NullPool)).has_table("experiments")
 
 
 def _database_file(uri: str) -> Path | None:
@@ -223,16 +253,26 @@ def _holds_data(database: Path) -> bool:
 
 def _create_database(database: Path) -> None:
     """Make the tables elsewhere and move the file in whole: MLflow cannot open a store whose creation was cut short."""
-    from mlflow import MlflowClient
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        migrated = Path(scratch, "mlflow.db")
+        _create_tables(_sqlite_uri(migrated))
+        with replacing(database) as draft:
+            shutil.copyfile(migrated, draft)
 
-    with _lock("", database):
-        if _holds_data(database):
-            return
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-            migrated = Path(scratch, "mlflow.db")
-            MlflowClient(_sqlite_uri(migrated))
-            with replacing(database) as draft:
-                shutil.copyfile(migrated, draft)
+
+def _create_tables(uri: str) -> None:
+    """An older MLflow would close the caller's log handlers and install its own, so it gets a process to itself."""
+    import mlflow
+
+    if tuple(map(int, mlflow.__version__.split(".")[:2])) >= _KEEPS_LOGGING_FROM:
+        mlflow.MlflowClient(uri, uri)
+        return
+    script = "import sys; sys.path[:] = sys.argv[1:]; import mlflow; mlflow.MlflowClient()"
+    settings = os.environ | {"MLFLOW_TRACKING_URI": uri, "MLFLOW_REGISTRY_URI": uri}  # arguments would show a password
+    command = [sys.executable, "-c", script, *map(str, sys.path)]
+    child = subprocess.run(command, env=settings, capture_output=True, text=True, errors="replace", check=False)
+    if child.returncode:
+        raise ChildProcessError(child.stderr)
 
 
 def _lock(uri: str, database: Path | None) -> FileLock:
@@ -244,7 +284,7 @@ def _lock(uri: str, database: Path | None) -> FileLock:
 
 
 @contextmanager
-def _mlflow_tamed() -> Iterator[None]:
+def _mlflow_defaults() -> Iterator[None]:
     """Apply our defaults and quieten MLflow's log, then put both back."""
     with _environment_in_use:
         added = {name: value for name, value in DEFAULTS.items() if name not in os.environ}
@@ -257,9 +297,7 @@ def _mlflow_tamed() -> Iterator[None]:
             if "MLFLOW_LOGGING_LEVEL" not in os.environ:
                 log.setLevel(logging.CRITICAL)  # what matters is raised, and its log lines may hold the URI
             try:
-                # When older MLflow makes its tables, it would close the caller's log handlers and install its own.
-                with patch("logging.config.fileConfig"):
-                    yield
+                yield
             finally:
                 log.setLevel(level)
         finally:

@@ -1,4 +1,4 @@
-"""Model versions in the registry."""
+"""Model versions in the registry: their aliases, files and tags, and the record of each move of the champion."""
 
 import getpass
 import json
@@ -14,9 +14,10 @@ from typing import Any
 
 from solarcurve.errors import InputError, SolarcurveError, suggest
 from solarcurve.models.storage import Stored, read_model
-from solarcurve.pipelines.tracking.job_results import METRICS
+from solarcurve.pipelines.tracking.job_results import METRICS, read_metrics
 from solarcurve.pipelines.tracking.store import (
     Store,
+    TrackingError,
     configured_uris,
     failures_of,
     failures_of_artifacts,
@@ -25,9 +26,6 @@ from solarcurve.pipelines.tracking.store import (
 )
 
 _log = logging.getLogger(__name__)
-
-
-# Model versions, their aliases, and the record of each move of the champion.
 
 CHAMPION, CHALLENGER = "champion", "challenger"
 MODEL_TAG = "solarcurve.model"
@@ -132,8 +130,25 @@ def _user() -> str:
 
 
 def moves_of(model: Any) -> list[Move]:
-    records = (json.loads(text) for key, text in sorted(model.tags.items()) if key.startswith(_MOVE_PREFIX))
-    return [Move(*(record[field.name] for field in fields(Move))) for record in records]
+    names, moves = [field.name for field in fields(Move)], []
+    for key in sorted(key for key in model.tags if key.startswith(_MOVE_PREFIX)):
+        record = _read_tag(model, key)
+        if not isinstance(record, dict) or not record.keys() >= set(names):
+            raise _damaged_tag(model, key)
+        moves.append(Move(*(record[name] for name in names)))
+    return moves
+
+
+def _read_tag(owner: Any, key: str) -> Any:
+    """The JSON in a tag of a model or a version. Anyone can edit it in MLflow's web page."""
+    try:
+        return json.loads(owner.tags[key])
+    except ValueError:
+        raise _damaged_tag(owner, key) from None
+
+
+def _damaged_tag(owner: Any, key: str) -> TrackingError:
+    return TrackingError(f'The tag {key} of "{owner.name}" is not as solarcurve wrote it. Delete it in MLflow.')
 
 
 def aliases_of(model: Any) -> dict[str, int]:
@@ -215,6 +230,15 @@ def parse_model_uri(uri: str) -> tuple[str, str]:
     return parts["name"], parts["alias"] or parts["version"]
 
 
+def files_of_run(store: Store, version: Any) -> list[str]:
+    """The names of the files of the run that made `version`."""
+    from mlflow.artifacts import list_artifacts
+
+    address = follow(store.client.get_run(version.run_id).info.artifact_uri, store.database)
+    with failures_of_artifacts(address):
+        return [Path(file.path).name for file in list_artifacts(address, tracking_uri=store.client.tracking_uri)]
+
+
 def download_from_run(store: Store, version: Any, name: str, folder: str) -> Path:
     """A copy, in `folder`, of a file of the run that made `version`."""
     return _download(store, store.client.get_run(version.run_id).info.artifact_uri, folder, f"/{name}")
@@ -260,13 +284,13 @@ def version_tags(metrics: Mapping[str, Any], stored: Stored) -> dict[str, str]:
 
 def facts_of(store: Store, version: Any) -> dict[str, Any]:
     """The facts in the version's tags, and from its run's files those that were too long for a tag."""
-    facts = {key.removeprefix(_PREFIX): json.loads(it) for key, it in version.tags.items() if key.startswith(_PREFIX)}
+    facts = {key.removeprefix(_PREFIX): _read_tag(version, key) for key in version.tags if key.startswith(_PREFIX)}
     lacking = [key for key in _MAY_BE_LONG if key not in facts]
     if not facts or not lacking:  # a version without any was not registered by solarcurve
         return facts
     try:
         with failures_of(f"MLflow at {store.uri}"), tempfile.TemporaryDirectory() as scratch:
-            metrics = json.loads(download_from_run(store, version, METRICS, scratch).read_bytes())
+            metrics = read_metrics(download_from_run(store, version, METRICS, scratch))
             with downloaded_model(store, version) as folder:
                 return _facts(metrics, read_model(folder)) | facts
     except SolarcurveError as error:

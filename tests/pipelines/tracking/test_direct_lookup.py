@@ -53,6 +53,13 @@ def test_what_might_change_the_answer_is_left_to_mlflow(registered, look_up, mon
     assert look_up("roof", "1") is None
 
 
+def test_an_untested_schema_is_left_to_mlflow(registered, look_up):
+    assert look_up("roof", "1") is not None
+    with closing(sqlite3.connect("mlflow.db")) as connection, connection:
+        connection.execute("UPDATE alembic_version SET version_num = 'next'")
+    assert look_up("roof", "1") is None
+
+
 def test_a_store_that_is_absent_or_down_is_left_to_mlflow(look_up, monkeypatch):
     assert look_up("roof", "champion") is None
     assert not list(Path().iterdir())

@@ -1,4 +1,5 @@
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 import solarcurve
 from solarcurve import InputError, registry
 from solarcurve.pipelines.tracking.runs import log_folder
+from tests.pipelines.services import new_store
 from tests.synthetic import history, write_plant
 
 DAY = 24  # rows
@@ -59,6 +61,17 @@ def test_without_new_days_the_challengers_held_out_predictions_are_used_not_its_
     assert (figures["days"], figures["held_out_rows"]) == (9, figures["rows"])
     stored = pd.read_csv(versions["good"] / "predictions.csv").query("daytime == 1")
     assert figures["challenger_rmse"] == pytest.approx(np.sqrt(((stored.power_kw - stored.measured_kw) ** 2).mean()))
+
+
+def test_the_held_out_predictions_are_found_in_a_store_that_was_moved(versions, monkeypatch):
+    plant, home = write_plant(Path("now"), TRUTH[: 45 * DAY]).resolve(), Path.cwd()
+    Path("first").mkdir()
+    monkeypatch.chdir("first")
+    new_store()
+    for name in ("poor", "good"):
+        log_folder(versions[name], children=False)
+    monkeypatch.chdir(shutil.move(home / "first", home / "second"))
+    assert registry.promote("made-up", gate=plant).comparison["days"] == 9
 
 
 @pytest.mark.parametrize("challenger", ["poor", "good"])

@@ -134,3 +134,11 @@ def test_a_mistyped_name_does_not_list_a_large_registry(client, monkeypatch):
         client.create_registered_model(name)
     with pytest.raises(InputError, match="solarcurve registry list"):
         registry.show("rof")
+
+
+@pytest.mark.parametrize("text", ["my note", "{}"])
+def test_a_tag_that_was_edited_is_named(client, add_versions, cli, text):
+    add_versions(1)
+    client.set_registered_model_tag("made-up", "solarcurve.move.00000.1", text)
+    finished = cli("registry", "show", "made-up")
+    assert (finished.status, "The tag solarcurve.move.00000.1" in finished.err) == (1, True)

@@ -2,9 +2,12 @@ import json
 import logging
 import os
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
+from mlflow.exceptions import MlflowException
 
 import solarcurve
 from solarcurve.pipelines.tracking.runs import log_folder
@@ -72,7 +75,7 @@ def test_logging_a_folder_again_even_from_a_copy_adds_nothing(client, run, cli):
 @pytest.mark.parametrize("step", ["log_artifacts", "create_model_version", "set_registered_model_alias"])
 def test_a_failure_at_any_step_registers_nothing_broken_and_logging_again_mends_it(client, run, step, weather):
     def full_disk(*arguments, **options):
-        raise RuntimeError("These files failed:\n" + "a file\n" * 500 + "No space left on device")
+        raise MlflowException("These files failed:\n" + "a file\n" * 500 + "No space left on device")
 
     with pytest.MonkeyPatch.context() as patch, pytest.raises(TrackingError, match=r"(?s)No space.*solarcurve log run"):
         patch.setattr(type(client), step, full_disk)
@@ -83,6 +86,44 @@ def test_a_failure_at_any_step_registers_nothing_broken_and_logging_again_mends_
     log_folder(run)
     assert len(client.search_model_versions()) == 1
     assert solarcurve.load("models:/made-up@champion").predict(weather).equals(solarcurve.load(run).predict(weather))
+
+
+def test_an_artifact_stores_own_exception_is_reported_as_its_failure(client, monkeypatch):
+    def refuse(*arguments):
+        raise RuntimeError("The bucket is locked")
+
+    monkeypatch.setattr("mlflow.store.artifact.local_artifact_repo.LocalArtifactRepository.log_artifacts", refuse)
+    with pytest.raises(TrackingError, match=r"artifact store at .* The bucket is locked"):
+        log_folder(write_results())
+
+
+def test_a_bug_of_ours_is_not_blamed_on_mlflow_and_loses_no_result(client, monkeypatch):
+    monkeypatch.setattr("solarcurve.pipelines.tracking.runs.save_pyfunc", lambda *_: 1 / 0)
+    monkeypatch.setattr("tempfile.tempdir", str(Path.cwd()))
+    with pytest.raises(ZeroDivisionError) as failure:
+        solarcurve.train(write_plant(Path("plant"), history(days=30)), models=["physics"])
+    (kept,) = Path.cwd().glob("solarcurve-*/model")
+    assert failure.value.__notes__ == [f"The results are safe in {kept.parent}."]
+    assert solarcurve.load(kept).name == "made-up"
+    assert "RUNNING" not in {it.info.status for it in all_runs(client)}
+
+
+@pytest.mark.parametrize("damage", [{"trials": [{}]}, {"candidates": {"linear": 1}}, {"held_out": {"models": [1]}}])
+def test_damaged_metrics_are_refused_by_key(damage):
+    with pytest.raises(solarcurve.InputError, match=f'damaged at "{next(iter(damage))}"'):
+        log_folder(write_results(**damage))
+
+
+def test_a_move_that_cannot_be_recorded_is_an_error(monkeypatch):
+    Path("first").mkdir()
+    monkeypatch.chdir("first")
+    new_store()
+    log_folder(write_results())
+    with closing(sqlite3.connect("mlflow.db")) as connection:
+        connection.execute("CREATE TRIGGER frozen BEFORE UPDATE ON experiments BEGIN SELECT RAISE(FAIL, 'frozen'); END")
+    monkeypatch.chdir(shutil.copytree(".", "../second"))
+    with pytest.raises(TrackingError, match="frozen"):
+        log_folder("job")
 
 
 def test_a_damaged_model_is_never_registered(client, run, cli):
@@ -183,12 +224,10 @@ def test_a_store_that_is_moved_or_copied_uses_the_files_beside_it(run, monkeypat
     log_folder(run, children=False)
     monkeypatch.chdir(move(first, second))
 
-    def read_only(database):
-        raise PermissionError(13, "Permission denied")
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("solarcurve.pipelines.tracking.store.record_moves", read_only)
-        assert solarcurve.load("models:/made-up/1").name == "made-up"
+    before = Path("mlflow.db").read_bytes()
+    assert solarcurve.load("models:/made-up/1").name == "made-up"
+    assert solarcurve.registry.show("made-up").version == 1
+    assert Path("mlflow.db").read_bytes() == before
     logged = log_folder(run, repeat=True, children=False)
     sources = [version.source for version in client_of(logged.tracking_uri).search_model_versions()]
     assert [source.startswith(second.as_uri()) for source in sources] == [True, True]

@@ -1,3 +1,6 @@
+import logging
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -27,6 +30,7 @@ def test_a_store_whose_creation_fails_leaves_no_half_made_file(monkeypatch):
     def fails_midway(config, revision):
         raise OSError(28, "No space left on device")
 
+    monkeypatch.setattr("mlflow.__version__", "99.0")  # so that the tables are made in this process
     monkeypatch.setattr("alembic.command.upgrade", fails_midway)
     with pytest.raises(TrackingError, match="No space"), open_store(create=True):
         pass
@@ -37,3 +41,23 @@ def test_a_lookup_does_not_create_a_store(cli):
     finished = cli("registry", "list")
     assert (finished.status, "MLFLOW_TRACKING_URI" in finished.err) == (2, True)
     assert not list(Path().iterdir())
+
+
+@pytest.mark.parametrize("setting", ["MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"])
+def test_a_lookup_adds_no_tables_to_another_database(client, cli, monkeypatch, setting):
+    with closing(sqlite3.connect("other.db")) as connection:
+        connection.execute("CREATE TABLE notes (text)")
+    before = Path("other.db").read_bytes()
+    monkeypatch.setenv(setting, "sqlite:///other.db")
+    finished = cli("registry", "list")
+    assert (finished.status, "no MLflow store" in finished.err) == (2, True)
+    assert Path("other.db").read_bytes() == before
+
+
+def test_an_older_mlflow_makes_its_tables_in_another_process(monkeypatch):
+    handlers = list(logging.root.handlers)
+    monkeypatch.setattr("mlflow.__version__", "2.22.0")
+    monkeypatch.setattr("alembic.command.upgrade", lambda *_: pytest.fail("The tables were made in this process."))
+    with open_store(create=True) as store:
+        assert store.client.search_registered_models() == []
+    assert logging.root.handlers == handlers
