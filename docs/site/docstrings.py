@@ -4,11 +4,17 @@ Griffe splits an entry such as `plant, data, label` into three, and gives each t
 first of a set of choices for the default, which the signature shows anyway.
 """
 
+import inspect
+
 import griffe
+
+import solarcurve
 
 
 class ParametersAsWritten(griffe.Extension):
     def on_object(self, *, obj, **context):
+        if obj.path == "solarcurve.pipelines.train.train":  # its settings are added to its docstring on import
+            obj.docstring.value = inspect.getdoc(solarcurve.train)
         for section in obj.docstring.parsed if obj.docstring else ():
             if section.kind is griffe.DocstringSectionKind.parameters:
                 section.value = list(_entries(obj.docstring.value, section.value))

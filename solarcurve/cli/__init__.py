@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from solarcurve.cli.common import ProgressHandler, use_plain_help
+from solarcurve.cli.common import ProgressHandler, use_plain_help, with_setting_flags
 from solarcurve.errors import ON_COMMAND_LINE, InputError, SolarcurveError
 from solarcurve.version import __version__
 
@@ -49,7 +49,8 @@ def _options(
     """Train hybrid solar power curves. Start with `solarcurve demo`, then `solarcurve init` on your own files."""
 
 
-def build_app(commands: Iterable[str] = _COMMANDS) -> typer.Typer:
+def build_app(commands: Iterable[str] = _COMMANDS, setting_flags: bool = True) -> typer.Typer:
+    """The application with these commands. Without `setting_flags`, it is fit only to list them."""
     app = typer.Typer(
         callback=_options,
         add_completion=False,
@@ -63,7 +64,7 @@ def build_app(commands: Iterable[str] = _COMMANDS) -> typer.Typer:
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
-            app.command(name)(command)
+            app.command(name)(with_setting_flags(command, setting_flags))
     use_plain_help(app)
     return app
 
@@ -77,10 +78,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     log.setLevel(logging.INFO)
     log.addHandler(handler)
     # A command that is named does not wait for the others to be set up.
-    named = [word for word in (sys.argv[1:] if arguments is None else arguments)[:1] if word in _COMMANDS]
+    words = sys.argv[1:] if arguments is None else arguments
+    named = [word for word in words[:1] if word in _COMMANDS]
     caller = ON_COMMAND_LINE.set(True)
     try:
-        build_app(named or _COMMANDS)(arguments, prog_name="solarcurve")
+        app = build_app(named or _COMMANDS, setting_flags=any(word in _COMMANDS for word in words))
+        app(arguments, prog_name="solarcurve")
     except SystemExit as stop:
         return int(stop.code or 0)
     except (SolarcurveError, OSError) as error:

@@ -3,9 +3,13 @@
 import inspect
 import logging
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from types import UnionType
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, get_args, get_origin
 
 import typer
 from typer.core import TyperArgument, TyperCommand
@@ -133,3 +137,56 @@ def exit_for(are_refusals: Sequence[bool]) -> None:
 def refuse_to_overwrite(out: Path | None, kind: str, *inputs: Path | None) -> None:
     if out and out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
         raise InputError(f"--out would overwrite the {kind} file {out}. Choose another name.")
+
+
+# The flags that stand for keys of the plant file's [train] table.
+
+_METAVARS: dict[Any, str] = {date: "DATE", int: "N", float: "NUMBER", str: "NAME", tuple: "A,B"}
+
+
+@dataclass(frozen=True)
+class SettingFlags:
+    """Marks a command's parameter `settings`, which gets a dict of the flags that were given."""
+
+    keys: tuple[str, ...] = ()  # none means all
+
+
+def with_setting_flags(command: Callable[..., None], spell_out: bool) -> Callable[..., None]:
+    """`command`, with a flag for each key in place of its parameter `settings`.
+
+    Reading the keys imports pydantic, which the mere list of commands does not wait for: it does not `spell_out`.
+    """
+    signature = inspect.signature(command)
+    if "settings" not in signature.parameters:
+        return command
+    _, marker = get_args(signature.parameters["settings"].annotation)
+    flags = _setting_flags(marker.keys) if spell_out else []
+    parameters: list[inspect.Parameter] = []
+    for parameter in signature.parameters.values():
+        parameters += flags if parameter.name == "settings" else [parameter.replace(kind=parameter.KEYWORD_ONLY)]
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        values = {flag.name: arguments.pop(flag.name) for flag in flags}
+        command(**arguments, settings={key: value for key, value in values.items() if value is not None})
+
+    run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def _setting_flags(keys: Sequence[str]) -> list[inspect.Parameter]:
+    from solarcurve.models.train_settings import TrainSettings
+
+    fields = TrainSettings.model_fields
+    return [_flag(key, fields[key].annotation, fields[key].description or "") for key in keys or fields]
+
+
+def _flag(key: str, kind: Any, text: str) -> inspect.Parameter:
+    """Typer reads numbers and switches. All else stays text, for the settings to check as they do the plant file's."""
+    if get_origin(kind) in (Union, UnionType):
+        kind = get_args(kind)[0]  # without its None
+    metavar = "|".join(get_args(kind)) if get_origin(kind) is Literal else _METAVARS.get(get_origin(kind) or kind)
+    read_as: Any = kind if kind in (bool, int, float) else str
+    annotation = Annotated[read_as | None, option(metavar, text)]
+    return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

@@ -13,11 +13,9 @@ from typing import Annotated, Any
 
 import typer
 
-from solarcurve.cli.common import JsonFlag, PlantArgument, exit_for, option, print_json, print_table
+from solarcurve.cli.common import JsonFlag, PlantArgument, SettingFlags, exit_for, option, print_json, print_table
 from solarcurve.errors import InputError, SolarcurveError
-from solarcurve.formatting import percent
-
-# The commands that read a plant's data: `init` and `check`.
+from solarcurve.formatting import list_names, number, percent
 
 _NO_WEATHER = """\
 These files hold no irradiance, which training needs. Give a weather file too; or, to have the weather fetched,
@@ -77,8 +75,6 @@ def check(
         print(f"\nWrote {' and '.join(written)}")
 
 
-# The commands that fit and score curves.
-
 _DEMO_PLANT = Path(__file__).parents[1] / "demo" / "plant.toml"
 
 OutFolder = Annotated[Path, typer.Option(metavar="DIR", help="The folder for the model, scores and report.")]
@@ -86,50 +82,24 @@ Track = Annotated[bool, typer.Option(help="Log to MLflow and register the model.
 
 
 def train(
-    invocation: typer.Context,
     plant: PlantArgument,
     out: OutFolder,
-    test_from: Annotated[str | None, option("DATE", "The first held-out day. Default: the last 20% of days.")] = None,
-    models: Annotated[
-        str | None, option("A,B", "Of linear, forest, boosting, mlp; also ensemble. Default: the four.")
-    ] = None,
-    pick: Annotated[str | None, option("NAME", "Save this candidate, not the best in validation.")] = None,
-    objective: Annotated[str | None, option("rmse|mae", "The error to minimise. Default: rmse.")] = None,
-    context: Annotated[str | None, option("full|past|none", "Which neighbouring weather a row may use.")] = None,
-    target: Annotated[str | None, option("auto|k_pv|correction", "Learn k_PV, or a correction to the chain.")] = None,
-    forest: Annotated[str | None, option("extra|classic", "The kind of forest. Default: extra.")] = None,
-    half_life_days: Annotated[
-        float | None, option("DAYS", "Recent days count more; 0: all alike. Default: chosen.")
-    ] = None,
-    top_features: Annotated[int | None, option("N", "Keep only the N most important predictors.")] = None,
-    search_chains: Annotated[bool | None, option(None, "Search for the best physical models first.")] = None,
-    tune: Annotated[bool | None, option(None, "Tune each trainer with Optuna, in 20 trials.")] = None,
-    tune_trials: Annotated[int | None, option("N", "Tune, with this many trials per trainer.")] = None,
-    tune_seconds: Annotated[float | None, option("S", "Tune, for about this long in all.")] = None,
-    quantiles: Annotated[str | None, option("0.05,0.5,0.95", "Also predict these quantiles.")] = None,
-    quantile_method: Annotated[str | None, option("NAME", "auto, or methods such as forest,analogs.")] = None,
-    seed: Annotated[int | None, option("N", "The same seed gives the same result. Default: 0.")] = None,
+    settings: Annotated[dict[str, Any], SettingFlags()],
     shared: Annotated[str | None, option("MODEL", "Start from a fleet's shared model: a folder or models:/...")] = None,
     threads: Annotated[int | None, typer.Option(metavar="N", min=1, help="Default: all cores.")] = None,
     track: Track = True,
     as_json: JsonFlag = False,
 ) -> None:
     """Train a power curve, score it on held-out days, and register it."""
-    from solarcurve.models.train_settings import TrainSettings
-
-    flags = invocation.params
-    settings = {key: flags[key] for key in TrainSettings.model_fields if flags[key] is not None}
-    _train_and_tell(plant, out, as_json, shared=shared, track=track, threads=threads, **settings)
+    _train_and_print(plant, out, as_json, shared=shared, track=track, threads=threads, **settings)
 
 
 def demo(out: OutFolder = Path("solarcurve-demo"), track: Track = True, as_json: JsonFlag = False) -> None:
     """Train on a bundled real plant, NREL's SERF East."""
-    _train_and_tell(_DEMO_PLANT, out, as_json, track=track)
+    _train_and_print(_DEMO_PLANT, out, as_json, track=track)
 
 
-def _train_and_tell(plant: Path, out: Path, as_json: bool, **options: Any) -> None:
-    from dataclasses import asdict
-
+def _train_and_print(plant: Path, out: Path, as_json: bool, **options: Any) -> None:
     from solarcurve.pipelines.train import train as run_job
 
     result = run_job(plant, out, **options)
@@ -190,11 +160,11 @@ def evaluate(
 
 def backtest(
     plant: PlantArgument,
+    *,
     periods: Annotated[int, typer.Option(metavar="N", min=1, help="How many times to train.")] = 4,
     first_day: Annotated[str | None, option("DATE", "The first day scored. Default: halfway through.")] = None,
     subject: Annotated[str, typer.Option(metavar="NAME", help="The model that all others are compared with.")] = "pick",
-    models: Annotated[str | None, option("A,B", "Trainers, as in train. Other settings come from [train].")] = None,
-    quantiles: Annotated[str | None, option("0.05,0.5,0.95", "Also score these quantiles.")] = None,
+    settings: Annotated[dict[str, Any], SettingFlags(("models", "quantiles"))],
     threads: Annotated[int | None, typer.Option(metavar="N", min=1, help="Default: all cores.")] = None,
     out: ReportFolder = None,
     as_json: JsonFlag = False,
@@ -202,7 +172,6 @@ def backtest(
     """Retrain before each of several periods, and see whether a gain is real."""
     from solarcurve.pipelines.backtest import backtest as run_job
 
-    settings = {key: value for key, value in {"models": models, "quantiles": quantiles}.items() if value is not None}
     result = run_job(plant, out, periods=periods, first_day=first_day, subject=subject, threads=threads, **settings)
     if as_json:
         print_json(result.metrics | {"out": out})
@@ -239,7 +208,6 @@ def fleet(
     as_json: JsonFlag = False,
 ) -> None:
     """Train and register many plants on Dask. A rerun skips those that are finished and unchanged."""
-    from solarcurve.formatting import list_names, number
     from solarcurve.pipelines.fleet.train import train_fleet
 
     if scheduler and workers:

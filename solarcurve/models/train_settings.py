@@ -1,4 +1,8 @@
-"""The [train] table of the plant file. Each key is also a flag of `solarcurve train`."""
+"""The [train] table of the plant file.
+
+A setting is declared here alone. The flags of `solarcurve train`, the keywords of `solarcurve.train` and the help of
+both are derived from its type and its description.
+"""
 
 from datetime import date
 from typing import Any, Literal
@@ -12,22 +16,47 @@ MAX_TRIALS = 10_000  # for each trainer
 
 
 class TrainSettings(Settings):
-    test_from: date | None = None
-    models: tuple[str, ...] | None = None
-    pick: str | None = None
-    objective: Literal["rmse", "mae"] = "rmse"
-    context: Literal["full", "past", "none"] = "full"
-    target: Literal["auto", "k_pv", "correction"] = "auto"
-    forest: Literal["extra", "classic"] = "extra"
-    half_life_days: float | None = Field(default=None, ge=0)
-    top_features: int | None = Field(default=None, ge=1)
-    search_chains: bool = False
-    tune: bool = False
-    tune_trials: int | None = Field(default=None, ge=1, le=MAX_TRIALS)
-    tune_seconds: float | None = Field(default=None, gt=0)
-    quantiles: tuple[float, ...] = ()
-    quantile_method: str = "auto"
-    seed: int = Field(default=0, ge=0, lt=2**31)
+    test_from: date | None = Field(default=None, description="The first held-out day. Default: the last 20% of days.")
+    models: tuple[str, ...] | None = Field(
+        default=None,
+        description=(
+            "Any of linear, forest, boosting and mlp, or physics for none; ensemble adds the mean of many model "
+            "chains. Default: the four, as far as installed."
+        ),
+    )
+    pick: str | None = Field(default=None, description="Save this candidate, not the best in validation.")
+    objective: Literal["rmse", "mae"] = Field(default="rmse", description="The error to minimise. Default: rmse.")
+    context: Literal["full", "past", "none"] = Field(
+        default="full", description="Which rows of the same day a row's predictors may use."
+    )
+    target: Literal["auto", "k_pv", "correction"] = Field(
+        default="auto", description="Learn k_PV, or a correction to the chain."
+    )
+    forest: Literal["extra", "classic"] = Field(
+        default="extra", description="Extremely randomised trees, or a random forest. Default: extra."
+    )
+    half_life_days: float | None = Field(
+        default=None,
+        ge=0,
+        description="The age at which a day's extra weight has halved; 0 counts all days alike. Default: validated.",
+    )
+    top_features: int | None = Field(default=None, ge=1, description="Keep only so many of the best predictors.")
+    search_chains: bool = Field(default=False, description="Search for the best physical models first.")
+    tune: bool = Field(default=False, description="Tune each trainer with Optuna, in 20 trials.")
+    tune_trials: int | None = Field(
+        default=None, ge=1, le=MAX_TRIALS, description=f"Tune, with so many trials per trainer; at most {MAX_TRIALS:,}."
+    )
+    tune_seconds: float | None = Field(default=None, gt=0, description="Tune, for about this long in all.")
+    quantiles: tuple[float, ...] = Field(
+        default=(), description=f"The levels of quantiles to predict, such as 0.05,0.5,0.95; at most {MAX_LEVELS:,}."
+    )
+    quantile_method: str = Field(default="auto", description="auto, or methods such as forest,analogs.")
+    seed: int = Field(
+        default=0,
+        ge=0,
+        lt=2**31,
+        description="The same seed gives the same result, on any number of threads. Default: 0.",
+    )
 
     @field_validator("models", "quantiles", mode="before")
     @classmethod

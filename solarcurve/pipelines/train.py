@@ -1,15 +1,16 @@
-"""The training job as its callers see it. Its imports come late, so that MLflow's process starts up alongside."""
+"""The `train` job's entry. Its heavy imports come late, so that MLflow's process starts up alongside them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import inspect
+import re
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from datetime import date
 from numbers import Real
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
-from solarcurve.errors import InputError, option
+from solarcurve.errors import InputError, option, suggest
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.pipelines.tracking.background import background_logger
 from solarcurve.pipelines.tracking.versions import check_name
@@ -26,9 +27,28 @@ class _AsInPlant:
         return "<as in [train]>"
 
 
-_AS_IN_PLANT: Any = _AsInPlant()
+_AS_IN_PLANT = _AsInPlant()
+_Job = TypeVar("_Job", bound=Callable[..., Any])
 
 
+def _with_setting_keywords(job: _Job) -> _Job:
+    """Spell out `**settings` as the keys of [train], in the signature and the docstring that `help` shows."""
+    signature, fields = inspect.signature(job), TrainSettings.model_fields
+    own = [it for it in signature.parameters.values() if it.kind is not it.VAR_KEYWORD]
+    keywords = [
+        inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=_AS_IN_PLANT, annotation=field.annotation)
+        for key, field in fields.items()
+    ]
+    job.__signature__ = signature.replace(parameters=[*own, *keywords])  # type: ignore[attr-defined]
+    entries = "".join(
+        f"{key} : {inspect.formatannotation(field.annotation)}\n    {field.description}\n"
+        for key, field in fields.items()
+    )
+    job.__doc__ = re.sub(r"\*\*settings\n.*\n", lambda _: entries, inspect.getdoc(job) or "")
+    return job
+
+
+@_with_setting_keywords
 def train(
     plant: PlantLike,
     out: str | PathLike[str] | None = None,
@@ -36,25 +56,10 @@ def train(
     data: pd.DataFrame | None = None,
     label: Literal["start", "end", "center", "instant"] | None = None,
     extra: Sequence[str] = (),
-    test_from: date | str | None = _AS_IN_PLANT,
-    models: Sequence[str] | None = _AS_IN_PLANT,
-    pick: str | None = _AS_IN_PLANT,
-    objective: Literal["rmse", "mae"] = _AS_IN_PLANT,
-    context: Literal["full", "past", "none"] = _AS_IN_PLANT,
-    target: Literal["auto", "k_pv", "correction"] = _AS_IN_PLANT,
-    forest: Literal["extra", "classic"] = _AS_IN_PLANT,
-    half_life_days: float | None = _AS_IN_PLANT,
-    top_features: int | None = _AS_IN_PLANT,
-    search_chains: bool = _AS_IN_PLANT,
-    tune: bool = _AS_IN_PLANT,
-    tune_trials: int | None = _AS_IN_PLANT,
-    tune_seconds: float | None = _AS_IN_PLANT,
-    quantiles: Sequence[float] = _AS_IN_PLANT,
-    quantile_method: str = _AS_IN_PLANT,
-    seed: int = _AS_IN_PLANT,
     shared: str | PathLike[str] | None = None,
     track: bool = True,
     threads: int | None = None,
+    **settings: Any,
 ) -> TrainingResult:
     """Train a power curve, score it on held-out days, and register it.
 
@@ -73,35 +78,6 @@ def train(
         What a stamp of `data` marks. Without it, the stamps are taken as instants, with a warning.
     extra : sequence of str
         Further columns of `data` to use as predictors.
-    test_from : date or str
-        The first held-out day. By default the last 20% of the days are held out.
-    models : sequence of str
-        Any of "linear", "forest", "boosting" and "mlp", or "physics" for none. By default, all that are installed.
-        "ensemble" adds the mean of many model chains.
-    pick : str
-        The candidate to keep. By default, the best in validation.
-    objective : {"rmse", "mae"}
-        The error to minimise.
-    context : {"full", "past", "none"}
-        Which rows of the same day a row's predictors may use.
-    target : {"auto", "k_pv", "correction"}
-        Whether the trainers learn k_PV, or a correction to the chain's.
-    forest : {"extra", "classic"}
-        Extremely randomised trees, or a random forest.
-    half_life_days : float
-        The age at which a day's extra weight has halved; 0 counts all days alike. By default it is validated.
-    top_features : int
-        Keep only so many predictors.
-    search_chains : bool
-        Search for the best physical models first.
-    tune, tune_trials, tune_seconds : bool, int, float
-        Tune each trainer: in 20 trials, in so many (at most 10,000), or for about so long in all.
-    quantiles : sequence of float
-        Levels to predict, such as (0.05, 0.5, 0.95); at most 1,000.
-    quantile_method : str
-        "auto", or the names of methods joined by commas.
-    seed : int
-        The same seed gives the same result, on any number of threads.
     shared : path or str, optional
         A fleet's shared model to start from: its folder, or `models:/NAME@ALIAS`. With it, a plant that has a declared
         capacity needs no power at all.
@@ -109,6 +85,8 @@ def train(
         Log the run to MLflow, and register the curve under the plant's name.
     threads : int, optional
         By default, all cores are used.
+    **settings
+        Any key of [train].
 
     Returns
     -------
@@ -129,7 +107,10 @@ def train(
     >>> result = solarcurve.train(plant, data=frame, label="start", quantiles=(0.05, 0.5, 0.95))
     >>> result.curve.predict(weather)
     """
-    given = {key: it for key, it in locals().items() if key in TrainSettings.model_fields and it is not _AS_IN_PLANT}
+    given = {key: it for key, it in settings.items() if it is not _AS_IN_PLANT}
+    if unknown := [key for key in given if key not in TrainSettings.model_fields]:
+        hint = suggest(unknown[0], inspect.signature(train).parameters)
+        raise TypeError(f"train() got an unexpected keyword argument {unknown[0]!r}. {hint}")
     if threads and not (isinstance(threads, Real) and threads >= 1):
         raise InputError(f"{option('threads')} must be 1 or more, but it is {threads!r}.")
     with background_logger() if track else nullcontext() as logger:
@@ -141,8 +122,8 @@ def train(
         from solarcurve.pipelines.training_steps import load_shared, read_history, run_training
 
         plant_file = read_plant_file(plant)
-        settings = plant_file.settings_with(given, "train")
-        check_settings(settings)
+        chosen = plant_file.settings_with(given, "train")
+        check_settings(chosen)
         if track:
             check_name(plant_file.name)
         folder = check_folder(out, plant_file, gets_model=True)
@@ -151,7 +132,7 @@ def train(
             history = read_history(plant_file)
         else:
             history = PlantData.read(plant_file, data, label, extra)
-        curve, output = run_training(history, settings, threads, shared_model)
+        curve, output = run_training(history, chosen, threads, shared_model)
         registered = output.publish(folder, logger.log if logger else None)
     predictions = pd.DataFrame() if output.predictions is None else output.predictions
     return TrainingResult(output.metrics, predictions, folder, curve, registered)

@@ -1,3 +1,4 @@
+import inspect
 import os
 import re
 import subprocess
@@ -10,6 +11,7 @@ import pytest
 
 import solarcurve
 from solarcurve.cli import build_app
+from solarcurve.models.train_settings import TrainSettings
 from tests.synthetic import history, write_plant
 
 
@@ -28,6 +30,24 @@ def test_help_cuts_no_summary_and_shows_no_python_type(cli):
         assert done.status == 0
         assert not re.search(r"<[a-z]|\{[A-Z]|[a-z],?\.\.\.|None", done.out), done.out
     assert "Usage: solarcurve predict [OPTIONS] MODEL WEATHER...\n" in cli("predict", "--help").out
+
+
+def test_each_training_setting_is_a_flag_and_a_keyword_with_its_description(cli):
+    page = "".join(cli("train", "--help").out.split())
+    for key, field in TrainSettings.model_fields.items():
+        assert f"--{key.replace('_', '-')}" in page
+        assert "".join(field.description.split()) in page
+        assert key in inspect.signature(solarcurve.train).parameters
+        assert field.description in solarcurve.train.__doc__
+    with pytest.raises(TypeError, match='Did you mean "quantiles"'):
+        solarcurve.train("plant.toml", quantile=[0.5])
+
+
+def test_the_list_of_commands_imports_no_heavy_library():
+    script = "import sys; from solarcurve.cli import main; main(['--help']); print(*sys.modules)"
+    imported = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert "solarcurve.cli.train" in imported
+    assert not {"pydantic", "numpy", "pandas", "mlflow"} & set(imported)
 
 
 def test_accented_names_work_in_an_ascii_locale(tmp_path):
