@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from solarcurve.data.time.steps import Timing
 from solarcurve.models.scoring.scores import Comparison, score_comparison
-from solarcurve.reports.pages import PlantReport, render_report
+from solarcurve.reports.plant import PlantReport, render_report
 
 
 def made_up(years: int, minutes: int) -> Comparison:

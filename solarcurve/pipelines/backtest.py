@@ -23,7 +23,7 @@ from solarcurve.models.train_settings import TrainSettings
 from solarcurve.physics.chain import clear_power
 from solarcurve.pipelines.plant_file import PlantData, PlantLike, read_plant_file
 from solarcurve.pipelines.results import EvaluationResult, check_folder, scored_output
-from solarcurve.reports.pages import PlantReport
+from solarcurve.reports.plant import PlantReport
 
 _log = logging.getLogger(__name__)
 PICK = "pick"

@@ -33,7 +33,7 @@ from solarcurve.physics.system import Site, System
 from solarcurve.pipelines.plant_file import PlantData, PlantLike, read_plant_file
 from solarcurve.pipelines.predict import load
 from solarcurve.pipelines.results import EvaluationResult, check_folder, scored_output
-from solarcurve.reports.pages import PlantReport
+from solarcurve.reports.plant import PlantReport
 
 _log = logging.getLogger(__name__)
 

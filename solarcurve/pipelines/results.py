@@ -38,7 +38,7 @@ from solarcurve.pipelines.tracking.runs import LoggedRun, to_log_later
 from solarcurve.pipelines.tracking.store import TrackingError
 from solarcurve.reports.charts import Chart
 from solarcurve.reports.figures.time_series import KINDS
-from solarcurve.reports.pages import PlantReport, render_report
+from solarcurve.reports.plant import PlantReport, render_report
 from solarcurve.reports.plotting import plot_chart
 from solarcurve.reports.text import (
     Table,

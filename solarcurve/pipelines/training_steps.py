@@ -29,7 +29,7 @@ from solarcurve.models.train_settings import TrainSettings
 from solarcurve.pipelines.plant_file import PlantData, PlantFile, split_days
 from solarcurve.pipelines.predict import model_folder
 from solarcurve.pipelines.results import JobOutput, scored_output
-from solarcurve.reports.pages import PlantReport
+from solarcurve.reports.plant import PlantReport
 from solarcurve.reports.verdict import in_words
 
 _log = logging.getLogger(__name__)

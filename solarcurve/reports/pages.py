@@ -1,10 +1,10 @@
-"""The HTML reports."""
+"""Filling the HTML templates, and the pages of `check`, `regress` and `fleet`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import median
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,31 +18,25 @@ from solarcurve.data.units import DRIVERS, UNITS, quantity_of
 from solarcurve.errors import InputError
 from solarcurve.formatting import count, long_date, number, percent, short_month, signed, span
 from solarcurve.models.regressions import FOLDS, METHODS, Group, ScoredFit
-from solarcurve.models.scoring import scores as neighbours
-from solarcurve.models.scoring.scores import Comparison, as_dates, build_rows
+from solarcurve.models.scoring.scores import (
+    FEWEST_COMMON_DAYS,
+    FEWEST_NEIGHBOURS,
+    FURTHEST_KM,
+    LOW_YIELD,
+    MOST_NEIGHBOURS,
+    RECENT_DAYS,
+    as_dates,
+    build_rows,
+)
 from solarcurve.physics.system import System
 from solarcurve.reports.charts import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, Axis, Chart, Dots, Line, Mark
-from solarcurve.reports.figures.accuracy import (
-    draw_breakdowns,
-    draw_calibration,
-    draw_energy,
-    draw_fit,
-    draw_leads,
-    draw_periods,
-    draw_sun_path,
-)
 from solarcurve.reports.figures.evidence import Evidence, unit_of
 from solarcurve.reports.figures.time_series import (
     count_flags,
     draw_heat_map,
-    draw_sample_days,
-    draw_typical_week,
-    summarise_days,
 )
-from solarcurve.reports.verdict import compare_with_subject, in_words, judge, model_names
+from solarcurve.reports.verdict import in_words
 from solarcurve.version import __version__
-
-# Filling the templates. Every value is escaped unless it is a chart.
 
 _ENVIRONMENT = Environment(
     loader=PackageLoader("solarcurve.reports"),
@@ -64,64 +58,8 @@ _ENVIRONMENT.filters |= {
 
 
 def render_page(template_name: str, **context: Any) -> str:
+    """Every value is escaped unless it is a chart."""
     return _ENVIRONMENT.get_template(template_name).render(context)
-
-
-# The report on one plant, written by `train`, `evaluate` and `backtest`.
-
-
-@dataclass(frozen=True)
-class PlantReport:
-    name: str
-    comparison: Comparison
-    scores: Mapping[str, Any]  # from `score_comparison`
-    history: pd.DataFrame  # from `build_rows`, for all days
-    findings: Sequence[Finding] = ()
-    notes: Sequence[str] = ()
-    facts: Mapping[str, str] = field(default_factory=dict)  # what data and plant were used
-    equations: Mapping[str, str] = field(default_factory=dict)
-    importance: Mapping[str, Mapping[str, float]] | None = None  # "features" and "groups", each in kW
-    command: str = ""
-    warnings: Sequence[str] = ()  # what limits the verdict, shown right under it
-    job: Literal["train", "evaluate", "backtest"] = "train"
-    system: System | None = None  # as calibrated
-    weather: pd.DataFrame | None = None  # what its chain reads on the rows of `history`
-
-
-def render_report(report: PlantReport) -> str:
-    """One HTML page that needs no other file, no script and no network."""
-    return render_page(
-        "plant/page.html",
-        report=report,
-        scores=report.scores,
-        verdict=judge(report.scores, report.job),
-        names=model_names(report.job),
-        differences=compare_with_subject(report.scores),
-        charts=_draw_scores(report.comparison, report.scores) if report.comparison.scored.any() else None,
-        heat_map=draw_heat_map(report.history, report.comparison.timing.step),
-        sun_path=_draw_sun_path(report),
-        flag_counts=count_flags(report.history),
-    )
-
-
-def _draw_sun_path(report: PlantReport) -> Chart | None:
-    if report.system is None or report.weather is None:
-        return None
-    return draw_sun_path(report.history, report.system, report.comparison.timing.duration, report.weather)
-
-
-def _draw_scores(comparison: Comparison, scores: Mapping[str, Any]) -> dict[str, Any]:
-    days = summarise_days(comparison)
-    return {
-        "week": draw_typical_week(comparison, days),
-        "days": draw_sample_days(comparison, days),
-        "fit": draw_fit(comparison),
-        "breakdowns": draw_breakdowns(scores),
-        "energy": draw_energy(comparison, scores, days),
-        "calibration": draw_calibration(scores["quantiles"]) if "quantiles" in scores else None,
-        "leads": draw_leads(scores) if scores.get("by_lead") else None,
-        "periods": draw_periods(scores) if "periods" in scores else None,
-    }
 
 
 # The page of the `check` job: the history at a glance, and the evidence for each finding.
@@ -266,8 +204,8 @@ def _fitted(scored: ScoredFit, power: str) -> Chart:
     if (temperature := METHODS[fit.method]) is None:
         marks.append(Line(across, fit.predict(across), colour=INK, label="fitted"))
         return Chart(f"{fit.method}: the fitted line", marks, _IRRADIANCE, height)
-    for level, colour in zip(rows[temperature].quantile([0, 0.5, 1]), (BLUE, INK, ORANGE), strict=True):
-        marks.append(Line(across, fit.predict(across, level), colour=colour, width=1.3, label=f"{level:z.0f} °C"))
+    for celsius, colour in zip(rows[temperature].quantile([0, 0.5, 1]), (BLUE, INK, ORANGE), strict=True):
+        marks.append(Line(across, fit.predict(across, celsius), colour=colour, width=1.3, label=f"{celsius:z.0f} °C"))
     caption = f"The plane at the lowest, median and highest {_TEMPERATURES[temperature]}."
     return Chart(f"{fit.method}: the fitted plane", marks, _IRRADIANCE, height, caption)
 
@@ -296,8 +234,13 @@ def render_fleet(name: str, plants: Sequence[Mapping[str, Any]], shared_models: 
         shared_models=shared_models,
         alone=[plant for plant in plants if plant["alone_because"]],
         compared=sum(plant["recent_to_neighbours"] is not None for plant in plants),
-        lagging=sorted((plant for plant in plants if _lowest_ratio(plant) < neighbours.LOW_YIELD), key=_lowest_ratio),
-        rule=neighbours,
+        lagging=sorted((plant for plant in plants if _lowest_ratio(plant) < LOW_YIELD), key=_lowest_ratio),
+        fewest_common_days=FEWEST_COMMON_DAYS,
+        fewest_neighbours=FEWEST_NEIGHBOURS,
+        furthest_km=FURTHEST_KM,
+        low_yield=LOW_YIELD,
+        most_neighbours=MOST_NEIGHBOURS,
+        recent_days=RECENT_DAYS,
         in_words=in_words,
         errors=errors,
         median_error=median(errors) if errors else None,

@@ -11,7 +11,8 @@ import pytest
 
 from solarcurve.models.scoring.scores import score_comparison
 from solarcurve.reports.charts import Axis, Chart, Line
-from solarcurve.reports.pages import PlantReport, render_page, render_report
+from solarcurve.reports.pages import render_page
+from solarcurve.reports.plant import PlantReport, render_report
 from tests.models.scoring.comparisons import made_up, spoil
 
 BROWSER = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")

@@ -13,7 +13,7 @@ from solarcurve.models.fitting.candidates import BASELINES, BLEND
 from solarcurve.models.learners.learner import TRAINERS
 from solarcurve.models.scoring.scores import score_comparison
 from solarcurve.reports.figures.time_series import count_flags, draw_heat_map
-from solarcurve.reports.pages import PlantReport, render_report
+from solarcurve.reports.plant import PlantReport, render_report
 from solarcurve.reports.verdict import judge, model_names
 from tests.models.scoring.comparisons import made_up, spoil
 
@@ -87,6 +87,16 @@ def test_the_page_points_only_at_itself():
     anchors = {f"#{value}" for name, value in page.attributes if name == "id"}
     assert {target for target in targets if not target.startswith("data:")} == anchors
     assert "url(" not in page.html and "@import" not in page.html
+
+
+def test_a_report_offers_the_sections_that_it_can_fill_and_its_menu_follows_them():
+    def sections(page):
+        return re.findall(r'<section id="(\w+)"', page.html)
+
+    plain, banded = Page(made_up()), Page(made_up(quantiles=True))
+    assert sections(plain) == ["leaderboard", "fit", "days", "errors", "energy", "quality", "method"]
+    assert set(sections(banded)) - set(sections(plain)) == {"uncertainty"}
+    assert re.findall(r'href="#(\w+)"', banded.html.partition("<nav>")[2].partition("</nav>")[0]) == sections(banded)
 
 
 def test_ten_noisy_years_stay_under_three_megabytes():
