@@ -158,7 +158,7 @@ def daily(
     top_of_atmosphere: Annotated[
         bool, typer.Option("--top-of-atmosphere", help="The paper's form: dim the sunlight above the air instead.")
     ] = False,
-    area: Annotated[float | None, option("M2", "With --top-of-atmosphere: the level area. Default: 1.")] = None,
+    area: Annotated[float | None, option("M2", "With --top-of-atmosphere: the horizontal area. Default: 1.")] = None,
     derate: Annotated[float | None, option("0-1", "With --top-of-atmosphere: the share kept. Default: 1.")] = None,
     humidity: Annotated[
         float | None, option("0-1", "With --top-of-atmosphere: apply the humidity and altitude factors.")

@@ -1,1 +1,1 @@
-"""The jobs that users run, and the command line."""
+"""The jobs that users run."""

@@ -1,4 +1,4 @@
-"""The `evaluate` job."""
+"""The `evaluate` job: scoring saved curves, and other people's predictions, on a plant's data."""
 
 import logging
 import math
@@ -158,7 +158,7 @@ def _require_same_scale(predicted: pd.Series, measured: pd.Series, column: str) 
         )
 
 
-# Scoring saved curves and other people's predictions on a plant's data.
+# The job itself.
 
 
 @dataclass(frozen=True)

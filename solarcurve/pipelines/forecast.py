@@ -1,4 +1,4 @@
-"""The `forecast` job."""
+"""The `forecast` job: a curve's power from now on, with the weather from the service that it was trained on."""
 
 import math
 from dataclasses import dataclass
@@ -26,9 +26,6 @@ from solarcurve.reports.text import Table, format_forecast, to_html
 
 if TYPE_CHECKING:
     from solarcurve.reports.plotting import Axes
-
-
-# What the `forecast` job returns.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,8 +81,6 @@ class Forecast:
     def __repr__(self) -> str:
         return f"{format_forecast(self.name, self.created, self.power, self.energy)}\n{self.attribution}"
 
-
-# The `forecast` job: a curve's power from now on, with the weather from the service that it was trained on.
 
 _DAYS_OF_MEMORY = 30  # of past weather, for soiling and snow to build up, and of measurements
 _LATE_HOURS = 3

@@ -35,7 +35,7 @@ _PLANT = """\
 _PLANNED_PLANT = """\
 [plant]
 # dc_capacity_kw = 5.0  # FILL IN: the modules' rated power
-# surface_tilt = 30  # FILL IN: degrees from level
+# surface_tilt = 30  # FILL IN: degrees from horizontal
 # surface_azimuth = 180  # FILL IN: clockwise from north; south is 180"""
 _WEATHER = """\
 [weather]  # the site's position is sent to this service

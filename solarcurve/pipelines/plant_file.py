@@ -39,8 +39,6 @@ from solarcurve.settings import Settings, parse_date
 _log = logging.getLogger(__name__)
 
 
-# The plant file.
-
 _BAND = (0.05, 0.5, 0.95)
 _SLIPS = {
     r"\\": "Write Windows paths with / or in 'single quotes'.",

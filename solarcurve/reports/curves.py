@@ -37,7 +37,7 @@ def describe_power_curve(curve: PowerCurve) -> str:
         "DC capacity": plant.total_dc_kw and f"{number(plant.total_dc_kw)} kW",
         "AC capacity": plant.total_ac_kw and f"{number(plant.total_ac_kw)} kW",
         "inputs": ", ".join(curve.inputs),
-        "quantiles": ", ".join(f"{level:g}" for level in curve.levels),
+        "quantiles": ", ".join(f"{celsius:g}" for celsius in curve.levels),
         "trained on": all(dates) and " to ".join(map(long_date, dates)),
         "held-out RMSE": record.get("scores") and f"{percent(record['scores']['rmse_percent'], 1)} of capacity",
     }
@@ -92,7 +92,7 @@ def plot_regression_curve(curve: RegressionCurve, ax: "Axes | None") -> "Axes":
         place = "air" if METHODS[fit.method] == "temp_air" else "modules"
         levels = {round(usual) - _KELVIN_APART: BLUE, round(usual): INK, round(usual) + _KELVIN_APART: ORANGE}
         marks = [
-            Line(across, kw_per_unit * fit.predict(across, level), label=f"{place} at {level} °C", colour=colour)
-            for level, colour in levels.items()
+            Line(across, kw_per_unit * fit.predict(across, celsius), label=f"{place} at {celsius} °C", colour=colour)
+            for celsius, colour in levels.items()
         ]
     return plot_chart(Chart(f"{curve.name}: {fit.method}", marks, _IRRADIANCE, _POWER), ax)

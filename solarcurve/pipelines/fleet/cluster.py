@@ -13,8 +13,8 @@ from typing import Any
 
 from solarcurve.errors import InputError, SolarcurveError
 from solarcurve.formatting import count
-from solarcurve.pipelines.fleet.plants import Member
-from solarcurve.pipelines.fleet.worker import Delivery, Job, Outcome, run_job
+from solarcurve.pipelines.fleet.plants import FleetPlant
+from solarcurve.pipelines.fleet.worker import Job, Outcome, WorkerReply, run_job
 from solarcurve.version import __version__
 
 _log = logging.getLogger(__name__)
@@ -74,13 +74,13 @@ def _cgroup_limits(root: Path) -> Iterator[int]:
         if controller not in ("", "memory"):  # version 2 names no controller
             continue
         own = Path(group.lstrip("/"))
-        for level in (own, *own.parents):
+        for folder in (own, *own.parents):
             for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
                 with suppress(OSError, ValueError):  # absent, or "max"
-                    yield int((root / "sys/fs/cgroup" / controller / level / name).read_bytes())
+                    yield int((root / "sys/fs/cgroup" / controller / folder / name).read_bytes())
 
 
-# The Dask cluster that a fleet runs on.
+# Starting a cluster, or connecting to one.
 
 # Seconds to wait for a usable worker. Remote ones may have to queue or boot first.
 LOCAL_PATIENCE, REMOTE_PATIENCE = 120, 1800
@@ -190,7 +190,7 @@ class ClusterError(SolarcurveError):
 
 @dataclass(frozen=True)
 class _Assignment:
-    member: Member
+    plant: FleetPlant
     future: Any
     address: str
     memory_limit: int | None
@@ -200,17 +200,17 @@ class _Assignment:
 class Dispatcher:
     """Runs `job` on each plant, and gives up after `patience` seconds without a usable worker."""
 
-    def __init__(self, client: Any, folders: Path, patience: float, job: Job, members: Sequence[Member]) -> None:
-        self.finished: deque[Delivery] = deque()  # not yet handed on
+    def __init__(self, client: Any, folders: Path, patience: float, job: Job, plants: Sequence[FleetPlant]) -> None:
+        self.finished: deque[WorkerReply] = deque()  # not yet handed on
         self._client, self._job, self._folders, self._patience = client, job, folders, patience
-        self._waiting = deque(members)
+        self._waiting = deque(plants)
         self._running: dict[str, _Assignment] = {}
         self._deaths: Counter[str] = Counter()
         self._news = Event()
         self._last_usable = self._last_message = monotonic()
         self._demand: Any = None
 
-    def deliveries(self) -> Iterator[Delivery]:
+    def replies(self) -> Iterator[WorkerReply]:
         """Each plant's result as it arrives. If the cluster is lost, a ClusterError follows the last of them."""
         try:
             while self._waiting or self._running:
@@ -234,7 +234,7 @@ class Dispatcher:
         self._assign(workers)
         self._explain_wait(workers)
 
-    def _drain(self) -> Iterator[Delivery]:
+    def _drain(self) -> Iterator[WorkerReply]:
         while self.finished:
             yield self.finished.popleft()
 
@@ -253,43 +253,43 @@ class Dispatcher:
     def _check(self, assignment: _Assignment, worker: WorkerInfo | None) -> None:
         from distributed import KilledWorker
 
-        member, future = assignment.member, assignment.future
+        plant, future = assignment.plant, assignment.future
         if worker is None:
             self._note_death(assignment)
         elif future.cancelled() or _is_stuck(assignment, worker):
             self._release(assignment)
-            self._waiting.append(member)
+            self._waiting.append(plant)
         elif future.done():
             try:
-                delivery = future.result(timeout=_ANSWER_SECONDS)
+                reply = future.result(timeout=_ANSWER_SECONDS)
             except KilledWorker:  # it came back at the same address
                 self._note_death(assignment)
                 return
             except TimeoutError:  # it died with the result, as the next step will see
                 return
             except Exception as error:  # whatever befell one plant, the others go on
-                delivery = Delivery(Outcome(member.name, "failed", f"{type(error).__name__}: {error}"))
+                reply = WorkerReply(Outcome(plant.name, "failed", f"{type(error).__name__}: {error}"))
             self._release(assignment)
-            self.finished.append(delivery)
+            self.finished.append(reply)
 
     def _release(self, assignment: _Assignment) -> None:
         assignment.future.release()
-        del self._running[assignment.member.name]
+        del self._running[assignment.plant.name]
 
     def _note_death(self, assignment: _Assignment) -> None:
-        name = assignment.member.name
+        name = assignment.plant.name
         self._release(assignment)
         self._deaths[name] += 1
         if self._deaths[name] < _TRIES:
             _log.warning("A worker died while it had %s. That plant will be tried again, alone.", name)
-            self._waiting.append(assignment.member)  # last, since the workers that it kills may not come back
+            self._waiting.append(assignment.plant)  # last, since the workers that it kills may not come back
             return
         limit = f" The last could use {assignment.memory_limit / 1e9:.2f} GB." if assignment.memory_limit else ""
         error = (
             f"{_TRIES} workers died while training this plant, most likely for lack of memory.{limit} "
             "Give each worker more memory, or use fewer workers."
         )
-        self.finished.append(Delivery(Outcome(name, "failed", error)))
+        self.finished.append(WorkerReply(Outcome(name, "failed", error)))
 
     def _assign(self, workers: dict[str, WorkerInfo]) -> None:
         load = Counter(assignment.address for assignment in self._running.values())
@@ -304,11 +304,11 @@ class Dispatcher:
                 self._submit(self._waiting.popleft(), address, worker)
                 load[address] += worker["nthreads"] if alone else 1
 
-    def _submit(self, member: Member, address: str, worker: WorkerInfo) -> None:
-        folder = self._folders / member.name
-        future = self._client.submit(run_job, self._job, member, folder, __version__, workers=[address], pure=False)
+    def _submit(self, plant: FleetPlant, address: str, worker: WorkerInfo) -> None:
+        folder = self._folders / plant.name
+        future = self._client.submit(run_job, self._job, plant, folder, __version__, workers=[address], pure=False)
         future.add_done_callback(lambda _: self._news.set())
-        self._running[member.name] = _Assignment(member, future, address, worker["memory_limit"], monotonic())
+        self._running[plant.name] = _Assignment(plant, future, address, worker["memory_limit"], monotonic())
 
     def _explain_wait(self, workers: dict[str, WorkerInfo]) -> None:
         now = monotonic()
@@ -316,7 +316,7 @@ class Dispatcher:
         if self._running or not self._waiting:
             self._last_usable, self._demand = now, None
             if self._running and is_due:
-                self._say(self._describe_training(now))
+                self._warn(self._describe_training(now))
             return
         cause = "The cluster has no workers"
         fix = "Start a worker, or see in its log why it stopped."
@@ -327,17 +327,17 @@ class Dispatcher:
         if left <= 0:
             raise ClusterError(f"{cause}, and {self._patience:.0f} s of waiting did not change that. {fix}")
         if is_due or (self._demand is None and not self._deaths):  # a death has had its own message
-            self._say(f"{cause}. Waiting up to {left:.0f} s for one.")
+            self._warn(f"{cause}. Waiting up to {left:.0f} s for one.")
         if self._demand is None:
             self._demand = self._client.submit(int, pure=False)  # an adaptive cluster starts no worker without a task
 
     def _describe_training(self, now: float) -> str:
         oldest = list(self._running.values())[:3]
-        plants = ", ".join(f"{it.member.name} ({(now - it.since) / 60:.0f} min on {it.address})" for it in oldest)
+        plants = ", ".join(f"{it.plant.name} ({(now - it.since) / 60:.0f} min on {it.address})" for it in oldest)
         more = len(self._running) - len(oldest)
         return f"Still waiting for {plants}" + (f" and {more} more." if more else ".")
 
-    def _say(self, message: str) -> None:
+    def _warn(self, message: str) -> None:
         _log.warning("%s", message)
         self._last_message = monotonic()
 

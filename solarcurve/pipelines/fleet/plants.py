@@ -26,7 +26,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Member:
+class FleetPlant:
     """A plant file as plain values, which travel to a worker."""
 
     name: str
@@ -41,24 +41,26 @@ class Refusal:
     error: str
 
 
-def find_members(plants: Path, table: Path | None, out: Path) -> tuple[list[Member], list[Refusal]]:
+def find_plants(source: Path, table: Path | None, out: Path) -> tuple[list[FleetPlant], list[Refusal]]:
     """The plants that can be tried, and those whose description is at fault."""
     by_name: dict[str, list[tuple[str, PlantFile]]] = defaultdict(list)
-    members, refusals = [], []
-    for place, read in _from_table(plants, table) if table else _from_folder(plants, out):
+    found, refusals = [], []
+    for place, read in _from_table(source, table) if table else _from_folder(source, out):
         try:
-            plant = read()
+            plant_file = read()
         except InputError as error:
             refusals.append(Refusal(place, str(error)))
         else:
-            by_name[plant.name.casefold()].append((place, plant))  # many file systems ignore case
-    for (_, plant), *namesakes in by_name.values():
+            by_name[plant_file.name.casefold()].append((place, plant_file))  # many file systems ignore case
+    for (_, plant_file), *namesakes in by_name.values():
         if namesakes:
-            places = " and ".join(place for place, _ in by_name[plant.name.casefold()][:5])
-            refusals.append(Refusal(plant.name, f'{places} share the name "{plant.name}". Give each plant its own.'))
+            places = " and ".join(place for place, _ in by_name[plant_file.name.casefold()][:5])
+            refusals.append(
+                Refusal(plant_file.name, f'{places} share the name "{plant_file.name}". Give each plant its own.')
+            )
         else:
-            members.append(Member(plant.name, plant.text, Path(plant.origin).absolute()))
-    return members, refusals
+            found.append(FleetPlant(plant_file.name, plant_file.text, Path(plant_file.origin).absolute()))
+    return found, refusals
 
 
 def _from_folder(folder: Path, out: Path) -> Iterator[tuple[str, Callable[[], PlantFile]]]:

@@ -49,7 +49,7 @@ class Failure:
 
 
 @dataclass
-class Tally:
+class FleetRun:
     folder: Path
     failures: list[Failure] = field(default_factory=list)
     _warnings: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # the plants of each
@@ -83,21 +83,21 @@ class Tally:
         for warning in warnings:
             self._warnings[warning].append(name)
 
-    def add(self, part: "Tally") -> None:
-        """Take in what another process has kept of other plants. Each finds the same strangers."""
+    def add(self, part: "FleetRun") -> None:
+        """Take in what another process has kept of other plants. Each finds the same unknown plants."""
         self.failures = list(dict.fromkeys([*self.failures, *part.failures]))
         for message, plants in part._warnings.items():
             self._warnings[message] += plants
 
-    def refuse_strangers(self, *files: PlantTables) -> None:
+    def refuse_unknown_plants(self, *files: PlantTables) -> None:
         """Rows that name none of the plants."""
         known = set(map(plant_key, self.plants))
-        strangers = {key: it for tables in files for key, it in tables.first_places.items() if key not in known}
-        for number, (name, place) in enumerate(strangers.values()):
+        unknown = {key: it for tables in files for key, it in tables.first_places.items() if key not in known}
+        for number, (name, place) in enumerate(unknown.values()):
             hint = suggest(name, list(self.plants)[:1000]) if number < _MOST_MESSAGES else ""
             self.failures.append(Failure(name, f"{place}: the fleet has no plant {quote(name)}. {hint}", True))
 
-    def tell(self) -> None:
+    def report(self) -> None:
         """Warn of all that was kept, with each sentence once. Raise if no plant came through."""
         errors = defaultdict(list)
         for failure in self.failures:
@@ -193,11 +193,11 @@ def predict_fleet(
 ) -> FleetPrediction:
     """The arguments after `by` are those of `predict_files`."""
     job = _Job(folder, paths, by, daily, strict, snow, measured, parse_lead(lead, measured is not None))
-    tally, plants, sums = Tally(folder), dict[str, _Predicted](), FleetTotal()
-    for part, predicted in _predict_in_parts(job, list(tally.plants)):
-        tally.add(part)
+    run, plants, sums = FleetRun(folder), dict[str, _Predicted](), FleetTotal()
+    for part, predicted in _predict_in_parts(job, list(run.plants)):
+        run.add(part)
         plants |= predicted
-    tally.tell()
+    run.report()
 
     tables, timing = {name: plant.table for name, plant in plants.items()}, next(iter(plants.values())).timing
     if not daily and any(
@@ -207,12 +207,12 @@ def predict_fleet(
     else:
         for plant in plants.values():
             sums.add(plant.summand)
-        total = tally.total(sums, "energy" if daily else "power")
-        tables[tally.total_name] = total if daily else total.set_axis(timing.stamps(total.index))
-    return FleetPrediction(_stack(tables, by or "plant", daily), tally.failures)
+        total = run.total(sums, "energy" if daily else "power")
+        tables[run.total_name] = total if daily else total.set_axis(timing.stamps(total.index))
+    return FleetPrediction(_stack(tables, by or "plant", daily), run.failures)
 
 
-def _predict_in_parts(job: _Job, names: list[str]) -> list[tuple[Tally, dict[str, _Predicted]]]:
+def _predict_in_parts(job: _Job, names: list[str]) -> list[tuple[FleetRun, dict[str, _Predicted]]]:
     """A part for each core. They are processes, since a few days of one plant are mostly Python's own work."""
     processes = min(usable_cores(), _MOST_PROCESSES, len(names) // _PLANTS_A_START)
     has_pipe = any(path.exists() and not path.is_file() for path in (*job.paths, job.measured) if path)
@@ -233,12 +233,12 @@ def _start_process(*gc_threshold: int) -> None:
     ON_COMMAND_LINE.set(True)
 
 
-def _predict_part(job: _Job, names: Sequence[str]) -> tuple[Tally, dict[str, _Predicted]]:
+def _predict_part(job: _Job, names: Sequence[str]) -> tuple[FleetRun, dict[str, _Predicted]]:
     """One curve is in memory at a time."""
-    tally, weather, power, plants = Tally(job.folder), PlantTables(job.by), PlantTables(job.by), {}
+    run, weather, power, plants = FleetRun(job.folder), PlantTables(job.by), PlantTables(job.by), {}
     for name in names:
-        with tally.attempt(name):
-            curve, read = tally.load(name), partial(weather.read_source, name)
+        with run.attempt(name):
+            curve, read = run.load(name), partial(weather.read_source, name)
             rows = weather_from_files(curve.sources, job.paths, Path(), curve.timing, curve.system.site, read)
             arguments = rows, job.strict, curve.sources, read_recent(curve, name, job.measured, power, job.lead)
             curve = curve if job.snow else curve.without_snow()
@@ -247,8 +247,8 @@ def _predict_part(job: _Job, names: Sequence[str]) -> tuple[Tally, dict[str, _Pr
             else:
                 starts, table = _starts(rows), curve.predict_weather(*arguments)
                 plants[name] = _Predicted(rows.with_unplaced(table), table.set_axis(starts), rows.timing)
-    tally.refuse_strangers(weather, power)
-    return tally, plants
+    run.refuse_unknown_plants(weather, power)
+    return run, plants
 
 
 def _starts(rows: WeatherRows) -> pd.DatetimeIndex:
@@ -281,27 +281,25 @@ class FleetForecast:
 
 def forecast_fleet(folder: Path, days: int, strict: bool, measured: Path | None, by: str | None) -> FleetForecast:
     check_days(days)
-    tally, now, service, power = Tally(folder), open_meteo.now(), LatestForecasts(), PlantTables(by)
-    names, forecasts, hours, energy = list(tally.plants), [], FleetTotal(), FleetTotal()
+    run, now, service, power = FleetRun(folder), open_meteo.now(), LatestForecasts(), PlantTables(by)
+    names, forecasts, hours, energy = list(run.plants), [], FleetTotal(), FleetTotal()
     for first in range(0, len(names), _PLANTS_AT_ONCE):
         plans = {}
         for name in names[first : first + _PLANTS_AT_ONCE]:
-            with tally.attempt(name):
-                curve = require_service(tally.load(name))
+            with run.attempt(name):
+                curve = require_service(run.load(name))
                 plans[name] = ForecastPlan.of(curve, now, days, strict, read_recent(curve, name, measured, power))
         service.fetch(plan.request for plan in plans.values())
         for name, plan in plans.items():
-            with tally.attempt(name):
+            with run.attempt(name):
                 forecast = replace(plan.predict(service), name=name)
                 hours.add(forecast.power.drop(columns="start").set_index("end").tz_convert("UTC"))
                 energy.add(forecast.energy)
                 forecasts.append(forecast)
-    tally.refuse_strangers(power)
-    tally.tell()
+    run.refuse_unknown_plants(power)
+    run.report()
 
     created = forecasts[0].created
-    total = tally.total(hours, "power").tz_convert(created.tz).reset_index(names="end")
+    total = run.total(hours, "power").tz_convert(created.tz).reset_index(names="end")
     total.insert(0, "start", total["end"] - HOUR)
-    return FleetForecast(
-        forecasts, Forecast(tally.total_name, created, total, tally.total(energy, "energy")), tally.failures
-    )
+    return FleetForecast(forecasts, Forecast(run.total_name, created, total, run.total(energy, "energy")), run.failures)

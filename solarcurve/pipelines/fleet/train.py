@@ -1,4 +1,4 @@
-"""The `fleet` job."""
+"""The `fleet` job: fitting any shared models, training each plant on a cluster, and ranking the results."""
 
 import hashlib
 import logging
@@ -23,17 +23,17 @@ from solarcurve.models.quantiles.model import ErrorCorrelation
 from solarcurve.models.scoring.scores import RecentYield, compare_with_neighbours
 from solarcurve.output import require_folder, write_csv, write_text
 from solarcurve.pipelines.fleet.cluster import LOCAL_PATIENCE, REMOTE_PATIENCE, ClusterError, Dispatcher, connect
-from solarcurve.pipelines.fleet.plants import Member, find_members
+from solarcurve.pipelines.fleet.plants import FleetPlant, find_plants
 from solarcurve.pipelines.fleet.worker import (
-    Delivery,
     HeldOut,
     Job,
     Outcome,
+    WorkerReply,
     digest_inputs,
     finished_metrics,
     holding,
-    train_member,
-    write_receipt,
+    mark_finished,
+    train_plant,
 )
 from solarcurve.pipelines.plant_file import PlantFile, first_held_out
 from solarcurve.pipelines.predict import plant_folders, write_correlations
@@ -50,13 +50,13 @@ _log = logging.getLogger(__name__)
 # Fitting a fleet's shared models. The workers read and calibrate the plants, and send samples of their rows.
 
 MOST_ROWS = 40_000  # of one stage, from all plants together
-_MOST_DONORS = 1000
-_MOST_EARLY_DONORS = 50  # of the earlier stages, which only validate; each costs a plant one more calibration
+_MOST_CONTRIBUTORS = 1000
+_MOST_EARLY_CONTRIBUTORS = 50  # of the earlier stages, which only validate; each costs a plant one more calibration
 _EARLY_STAGES = 6
 _UNSAFE = r"[^\w-]+"  # in a registered name
 _SLACK = 0.03  # of a plant's days: its folds count clean days only, and may begin this much sooner than we can tell
 
-RunEach = Callable[[Job, Sequence[Member]], Iterator[Delivery]]
+RunEach = Callable[[Job, Sequence[FleetPlant]], Iterator[WorkerReply]]
 
 
 @dataclass(frozen=True)
@@ -69,21 +69,21 @@ class _Survey:
 
 @dataclass(frozen=True)
 class Pools:
-    members: list[Member]  # each with its shared model, if it has one
-    models: list[Delivery]
+    plants: list[FleetPlant]  # each with its shared model, if it has one
+    models: list[WorkerReply]
     alone_because: dict[str, str]  # by plant
 
 
-def fit_pools(fleet: str, members: Sequence[Member], folders: Path, run_each: RunEach) -> Pools:
+def fit_pools(fleet: str, plants: Sequence[FleetPlant], folders: Path, run_each: RunEach) -> Pools:
     """A shared model in `folders` for each kind of weather that several plants have."""
-    _log.info("Reading %s, to see which share a kind of weather.", count(len(members), "plant"))
-    by_name, alone_because = {member.name: member for member in members}, {}
+    _log.info("Reading %s, to see which share a kind of weather.", count(len(plants), "plant"))
+    by_name, alone_because = {plant.name: plant for plant in plants}, {}
     kinds: dict[str, dict[str, _Survey]] = defaultdict(dict)
-    for delivery in run_each(_survey, members):
-        if survey := delivery.value:
-            kinds[survey.weather][delivery.outcome.name] = survey
+    for reply in run_each(_survey, plants):
+        if survey := reply.value:
+            kinds[survey.weather][reply.outcome.name] = survey
         else:
-            alone_because[delivery.outcome.name] = "Its data could not be read when the plants were pooled."
+            alone_because[reply.outcome.name] = "Its data could not be read when the plants were pooled."
     models = []
     for weather, surveys in sorted(kinds.items()):
         if len(surveys) < 2:
@@ -99,14 +99,14 @@ def fit_pools(fleet: str, members: Sequence[Member], folders: Path, run_each: Ru
     return Pools(list(by_name.values()), models, alone_because)
 
 
-def _fit_pool(folder: Path, surveys: dict[Member, _Survey], run_each: RunEach) -> Delivery | None:
+def _fit_pool(folder: Path, surveys: dict[FleetPlant, _Survey], run_each: RunEach) -> WorkerReply | None:
     name, weather = folder.name, next(iter(surveys.values())).weather
-    donors = {member: survey for member, survey in surveys.items() if survey.tested_from}
-    inputs = hashlib.sha256(" ".join(survey.inputs for survey in donors.values()).encode()).hexdigest()
+    contributors = {plant: survey for plant, survey in surveys.items() if survey.tested_from}
+    inputs = hashlib.sha256(" ".join(survey.inputs for survey in contributors.values()).encode()).hexdigest()
     if metrics := finished_metrics(folder, inputs):
-        return Delivery(Outcome(name, "unchanged", folder=folder), metrics["created"])
-    _log.info("Fitting the shared model %s on %s.", name, count(len(donors), "plant"))
-    if not donors or not (stages := _fit_stages(donors, run_each)):
+        return WorkerReply(Outcome(name, "unchanged", folder=folder), metrics["created"])
+    _log.info("Fitting the shared model %s on %s.", name, count(len(contributors), "plant"))
+    if not contributors or not (stages := _fit_stages(contributors, run_each)):
         return None
     model, latest = SharedModel(name, weather, stages), stages[-1]
     sections = {
@@ -116,56 +116,58 @@ def _fit_pool(folder: Path, surveys: dict[Member, _Survey], run_each: RunEach) -
     }
     output = JobOutput(name, "pool", sections, model)
     output.publish(folder)
-    write_receipt(folder, output.metrics, inputs)
-    return Delivery(Outcome(name, "trained", folder=folder), output.metrics["created"])
+    mark_finished(folder, output.metrics, inputs)
+    return WorkerReply(Outcome(name, "trained", folder=folder), output.metrics["created"])
 
 
-def _fit_stages(surveys: dict[Member, _Survey], run_each: RunEach) -> tuple[Stage, ...]:
+def _fit_stages(surveys: dict[FleetPlant, _Survey], run_each: RunEach) -> tuple[Stage, ...]:
     """The earlier stages end where most plants need one to end."""
     wanted = [day for survey in surveys.values() for day in survey.tested_from]
     shares = np.arange(_EARLY_STAGES) / _EARLY_STAGES
     early = np.unique(np.quantile(wanted, shares + 0.5 / _EARLY_STAGES, method="inverted_cdf")).tolist()
     last = max(survey.until for survey in surveys.values())
-    donors = _evenly(list(surveys), _MOST_DONORS)
-    early_donors = _evenly(donors, _MOST_EARLY_DONORS)
-    quotas = {until: MOST_ROWS // len(early_donors) for until in early} | {last: MOST_ROWS // len(donors)}
-    others = [member for member in donors if member not in early_donors]
+    contributors = _evenly(list(surveys), _MOST_CONTRIBUTORS)
+    early_contributors = _evenly(contributors, _MOST_EARLY_CONTRIBUTORS)
+    quotas = {until: MOST_ROWS // len(early_contributors) for until in early} | {last: MOST_ROWS // len(contributors)}
+    others = [plant for plant in contributors if plant not in early_contributors]
 
-    donations: dict[int, dict[str, PlantSample]] = defaultdict(dict)
-    for members, asked in ((early_donors, quotas), (others, {last: quotas[last]})):
-        for delivery in run_each(partial(_donate, asked), members):
-            for until, donation in (delivery.value or {}).items():
-                donations[until][delivery.outcome.name] = donation
+    samples: dict[int, dict[str, PlantSample]] = defaultdict(dict)
+    for plants, asked in ((early_contributors, quotas), (others, {last: quotas[last]})):
+        for reply in run_each(partial(_sample_rows, asked), plants):
+            for until, sample in (reply.value or {}).items():
+                samples[until][reply.outcome.name] = sample
     # By name, so that the order in which the workers finished makes no difference.
-    stages = (Stage.fit(until, [it[name] for name in sorted(it)]) for until, it in sorted(donations.items()))
+    stages = (Stage.fit(until, [it[name] for name in sorted(it)]) for until, it in sorted(samples.items()))
     return tuple(stage for stage in stages if stage)
 
 
-def _evenly(members: list[Member], most: int) -> list[Member]:
-    return members[:: math.ceil(len(members) / most)]
+def _evenly(plants: list[FleetPlant], most: int) -> list[FleetPlant]:
+    return plants[:: math.ceil(len(plants) / most)]
 
 
-def _survey(member: Member, plant: PlantFile, folder: Path) -> Delivery:
-    history = read_history(plant)
-    survey = _Survey(weather_kind(history.dataset, plant.weather, plant.train.context), digest_inputs(plant))
+def _survey(plant: FleetPlant, plant_file: PlantFile, folder: Path) -> WorkerReply:
+    history = read_history(plant_file)
+    survey = _Survey(
+        weather_kind(history.dataset, plant_file.weather, plant_file.train.context), digest_inputs(plant_file)
+    )
     if days_with_power(history) >= FEWEST_OWN_DAYS:
         dates = history.dates
-        first = first_held_out(dates, plant.train.test_from)
+        first = first_held_out(dates, plant_file.train.test_from)
         earlier = dates[dates < first]
         folds = [earlier[int((share - _SLACK) * len(earlier))] for share in tuned.FOLD_STARTS]
         tested_from = tuple(np.array([*folds, first]).astype(int).tolist())
         survey = replace(survey, tested_from=tested_from, until=int(dates[-1].astype(int)) + 1)
-    return Delivery(Outcome(member.name, "unfinished"), value=survey)
+    return WorkerReply(Outcome(plant.name, "unfinished"), value=survey)
 
 
-def _donate(quotas: dict[int, int], member: Member, plant: PlantFile, folder: Path) -> Delivery:
+def _sample_rows(quotas: dict[int, int], plant: FleetPlant, plant_file: PlantFile, folder: Path) -> WorkerReply:
     """For each day in `quotas`, at most so many rows from before it."""
-    history, donations = read_history(plant), {}
+    history, samples = read_history(plant_file), {}
     for until, most_rows in quotas.items():
         past = history.dataset.select(history.row_dates < np.datetime64(until, "D"))
         with suppress(InputError):  # too few days so far
-            donations[until] = PlantSample.of(past, plant.system, plant.train.context, most_rows)
-    return Delivery(Outcome(member.name, "unfinished"), value=donations)
+            samples[until] = PlantSample.of(past, plant_file.system, plant_file.train.context, most_rows)
+    return WorkerReply(Outcome(plant.name, "unfinished"), value=samples)
 
 
 # The files in which a fleet tells of all its plants.
@@ -176,11 +178,11 @@ _SAVE_SECONDS = 60  # how far the report may lag, which shows if the fleet is ki
 class Ranking:
     """Every plant's outcome so far, and the two files that show them."""
 
-    def __init__(self, name: str, out: Path, members: Sequence[Member], count: int) -> None:
+    def __init__(self, name: str, out: Path, plants: Sequence[FleetPlant], count: int) -> None:
         self._cause = "The fleet is still running, or was stopped. If it was stopped, run it again."
         self.name, self._out, self._count = name, out, count
         self._settled: list[Outcome] = []
-        self._open: dict[str, Outcome | None] = {member.name: None for member in members}
+        self._open: dict[str, Outcome | None] = {plant.name: None for plant in plants}
         self._saved = monotonic()
         self._yields: dict[str, RecentYield] = {}
         self._of_rows, self._of_days = ErrorCorrelation(), ErrorCorrelation()
@@ -267,15 +269,15 @@ def train_fleet(
     With `pool`, the shared models go to OUT/shared/NAME first.
     """
     require_folder(out)
-    members, refusals = find_members(plants, table, out)
-    ranking = Ranking(plants.resolve().stem, out, members, len(members) + len(refusals))
+    found, refusals = find_plants(plants, table, out)
+    ranking = Ranking(plants.resolve().stem, out, found, len(found) + len(refusals))
     registrar = _Registrar()
     busy = InputError(f"Another fleet is writing to {out}. Wait for it to end, or choose another {option('out')}.")
     with holding(out / ".fleet.lock", 0, busy):
         for refusal in refusals:
             ranking.add(Outcome(refusal.name, "refused", refusal.error))
-        if members:
-            _train_all(members, out.resolve() / "plants", scheduler, workers, pool, registrar, ranking)
+        if found:
+            _train_all(found, out.resolve() / "plants", scheduler, workers, pool, registrar, ranking)
         else:
             ranking.save()
     outcomes = ranking.best_first()
@@ -288,7 +290,7 @@ def train_fleet(
 
 
 def _train_all(
-    members: Sequence[Member],
+    plants: Sequence[FleetPlant],
     folders: Path,
     scheduler: str | None,
     workers: int | None,
@@ -296,7 +298,7 @@ def _train_all(
     registrar: "_Registrar",
     ranking: Ranking,
 ) -> None:
-    with connect(scheduler, workers, len(members)) as client:
+    with connect(scheduler, workers, len(plants)) as client:
         folders.mkdir(parents=True, exist_ok=True)
         dispatch = partial(Dispatcher, client, folders, REMOTE_PATIENCE if scheduler else LOCAL_PATIENCE)
         dispatcher, alone_because = None, {}
@@ -304,19 +306,19 @@ def _train_all(
             ranking.save()  # an earlier run's report would link to folders that are about to change
             if pool:
                 pools = fit_pools(
-                    ranking.name, members, folders.with_name("shared"), lambda *job: dispatch(*job).deliveries()
+                    ranking.name, plants, folders.with_name("shared"), lambda *job: dispatch(*job).replies()
                 )
-                members, alone_because = pools.members, pools.alone_because
+                plants, alone_because = pools.plants, pools.alone_because
                 ranking.shared_models = [registrar.register(model) for model in pools.models]
-            dispatcher = dispatch(train_member, members)
+            dispatcher = dispatch(train_plant, plants)
             dispatcher.step()
             registrar.prepare()
-            for delivery in dispatcher.deliveries():
-                ranking.expect(delivery.outcome)
-                outcome = registrar.register(delivery)
+            for reply in dispatcher.replies():
+                ranking.expect(reply.outcome)
+                outcome = registrar.register(reply)
                 if outcome.folder and outcome.name in alone_because:
                     outcome = replace(outcome, alone_because=alone_because[outcome.name])
-                ranking.add(outcome, delivery.held_out)
+                ranking.add(outcome, reply.held_out)
                 ranking.save_if_due()
             ranking.compare_plants()
         except ClusterError as error:
@@ -327,8 +329,8 @@ def _train_all(
             ranking.stop("It was interrupted.")
             raise
         finally:
-            for delivery in dispatcher.finished if dispatcher else ():
-                ranking.expect(delivery.outcome)
+            for reply in dispatcher.finished if dispatcher else ():
+                ranking.expect(reply.outcome)
             ranking.save()
 
 
@@ -344,14 +346,14 @@ class _Registrar:
         with suppress(SolarcurveError), open_store(create=True):
             pass
 
-    def register(self, delivery: Delivery) -> Outcome:
+    def register(self, reply: WorkerReply) -> Outcome:
         """Register what the worker delivered, and nothing that has taken its place."""
-        outcome, folder = delivery.outcome, delivery.outcome.folder
+        outcome, folder = reply.outcome, reply.outcome.folder
         if folder is None:
             return outcome
         try:
             with checked_copy(folder) as results:
-                if (results.metrics["name"], results.metrics.get("created")) != (outcome.name, delivery.created):
+                if (results.metrics["name"], results.metrics.get("created")) != (outcome.name, reply.created):
                     raise SolarcurveError(f"Another job replaced the results in {folder}. Run the fleet again.")
                 return self._log(outcome, results, folder)
         except (SolarcurveError, OSError) as error:

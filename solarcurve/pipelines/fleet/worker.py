@@ -21,10 +21,11 @@ from solarcurve.models.scoring.scores import RECENT_DAYS, RecentYield
 from solarcurve.models.storage import read_model
 from solarcurve.output import to_json, write_text
 from solarcurve.physics.sun import solar_days
-from solarcurve.pipelines.fleet.plants import Member
+from solarcurve.pipelines.fleet.plants import FleetPlant
 from solarcurve.pipelines.plant_file import PlantFile
 from solarcurve.pipelines.tracking.job_results import checksum
 from solarcurve.pipelines.tracking.versions import check_name
+from solarcurve.pipelines.train import train
 from solarcurve.version import __version__
 
 # What a plant's held-out days tell when they stand beside those of other plants.
@@ -58,11 +59,11 @@ class HeldOut:
 
 # Telling whether a folder still holds the whole result of the same inputs.
 
-_RECEIPT = ".finished"
+_FINISHED_MARK = ".finished"
 
 
-def write_receipt(folder: Path, metrics: dict[str, Any], inputs: str) -> None:
-    write_text(folder / _RECEIPT, _receipt(metrics, inputs))
+def mark_finished(folder: Path, metrics: dict[str, Any], inputs: str) -> None:
+    write_text(folder / _FINISHED_MARK, _fingerprint(metrics, inputs))
 
 
 def digest_inputs(plant: PlantFile) -> str:
@@ -75,7 +76,7 @@ def digest_inputs(plant: PlantFile) -> str:
     return digest.hexdigest()
 
 
-def _receipt(metrics: dict[str, Any], inputs: str) -> str:
+def _fingerprint(metrics: dict[str, Any], inputs: str) -> str:
     """Ties the inputs to one result, so that it lapses if another job writes into the folder."""
     return hashlib.sha256((inputs + to_json(metrics)).encode()).hexdigest()
 
@@ -85,7 +86,7 @@ def finished_metrics(folder: Path, inputs: str) -> dict[str, Any] | None:
     try:
         read_model(folder / "model")
         metrics = json.loads((folder / "metrics.json").read_bytes())
-        is_ours = (folder / _RECEIPT).read_text(encoding="utf-8") == _receipt(metrics, inputs)
+        is_ours = (folder / _FINISHED_MARK).read_text(encoding="utf-8") == _fingerprint(metrics, inputs)
     except (ValueError, OSError):
         return None
     return metrics if is_ours and all((folder / name).exists() for name in metrics["artifacts"]) else None
@@ -123,7 +124,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Delivery:
+class WorkerReply:
     """What a worker sends back."""
 
     outcome: Outcome
@@ -132,35 +133,33 @@ class Delivery:
     value: Any = None  # of a job that does not train
 
 
-Job = Callable[[Member, PlantFile, Path], Delivery]
+Job = Callable[[FleetPlant, PlantFile, Path], WorkerReply]
 """It gets the plant, that plant's parsed file, and the folder for its results."""
 
 
-def run_job(job: Job, member: Member, folder: Path, coordinator_version: str) -> Delivery:
+def run_job(job: Job, plant: FleetPlant, folder: Path, coordinator_version: str) -> WorkerReply:
     try:
         _require_fit_worker(folder, coordinator_version)
-        return job(member, PlantFile.from_text(member.text, member.path), folder)
+        return job(plant, PlantFile.from_text(plant.text, plant.path), folder)
     except MemoryError:
-        return Delivery(Outcome(member.name, "failed", "Its worker ran out of memory. Give each worker more."))
+        return WorkerReply(Outcome(plant.name, "failed", "Its worker ran out of memory. Give each worker more."))
     except (SolarcurveError, OSError) as error:
-        return Delivery(Outcome(member.name, "refused" if isinstance(error, InputError) else "failed", str(error)))
+        return WorkerReply(Outcome(plant.name, "refused" if isinstance(error, InputError) else "failed", str(error)))
 
 
-def train_member(member: Member, plant: PlantFile, folder: Path) -> Delivery:
+def train_plant(plant: FleetPlant, plant_file: PlantFile, folder: Path) -> WorkerReply:
     """Train one plant into `folder`, unless that holds the result of the same inputs already."""
-    from solarcurve.pipelines.train import train
-
-    check_name(plant.name)
+    check_name(plant_file.name)
     with holding_plant(folder, _LOCK_SECONDS):
-        inputs = digest_inputs(plant) + (checksum(member.shared / "model") if member.shared else "")
+        inputs = digest_inputs(plant_file) + (checksum(plant.shared / "model") if plant.shared else "")
         status: Status = "unchanged"
         if (metrics := finished_metrics(folder, inputs)) is None:
             # Dask runs a plant per thread already.
-            metrics = train(plant, folder, shared=member.shared, track=False, threads=1).metrics
-            write_receipt(folder, metrics, inputs)
+            metrics = train(plant_file, folder, shared=plant.shared, track=False, threads=1).metrics
+            mark_finished(folder, metrics, inputs)
             status = "trained"
-        held_out = HeldOut.read(folder, plant, metrics) if "held_out" in metrics else None
-        return Delivery(_summarise(plant, status, folder, metrics), metrics["created"], held_out)
+        held_out = HeldOut.read(folder, plant_file, metrics) if "held_out" in metrics else None
+        return WorkerReply(_summarise(plant_file, status, folder, metrics), metrics["created"], held_out)
 
 
 def holding_plant(folder: Path, seconds: float) -> AbstractContextManager[None]:

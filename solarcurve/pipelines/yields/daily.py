@@ -29,7 +29,7 @@ from solarcurve.physics.yields.monthly import MONTHS
 from solarcurve.pipelines.plant_file import PlantFile, PlantLike, read_plant_file
 from solarcurve.pipelines.yields import arguments
 from solarcurve.pipelines.yields.arguments import Numbers, assumed_losses, planned_system
-from solarcurve.pipelines.yields.results import ALL_DAYS, DailyYield, make_law
+from solarcurve.pipelines.yields.results import ALL_DAYS, DailyYield, make_law, render_daily, render_weibull
 from solarcurve.settings import parse_date
 
 # A day's energy under random cloudiness.
@@ -77,7 +77,8 @@ def daily_yield(
     top_of_atmosphere : bool
         Let the clouds dim the sunlight above the air, as the paper does, and not the plant's clear-sky AC energy.
     area, derate, humidity : float, optional
-        For that form: the level area [m²] and the share kept, both 1 by default, and a relative humidity from 0 to 1,
+        For that form: the horizontal area [m²] and the share kept, both 1 by default, and a relative humidity
+        from 0 to 1,
         which adds the paper's humidity and altitude factors.
     report : path, optional
         An HTML file for the plots.
@@ -119,8 +120,6 @@ def daily_yield(
         assumptions=tuple(assumed),
     )
     if report is not None:
-        from solarcurve.pipelines.yields.results import render_daily
-
         write_text(Path(report), render_daily(result, energy, history))
     return result
 
@@ -255,8 +254,6 @@ def weibull_days(
         for method in WEIBULL_FITS
     )
     if report is not None:
-        from solarcurve.pipelines.yields.results import render_weibull
-
         write_text(Path(report), render_weibull(name, fits, periods[ALL_DAYS]))
     return fits
 

@@ -28,7 +28,7 @@ from solarcurve.physics.yields.totals import sum_yields
 from solarcurve.pipelines.plant_file import PlantLike, read_plant_file
 from solarcurve.pipelines.yields import arguments
 from solarcurve.pipelines.yields.arguments import Numbers, assumed_losses, planned_system
-from solarcurve.pipelines.yields.results import MonthlyYield
+from solarcurve.pipelines.yields.results import MonthlyYield, render_monthly
 
 _CLEAREST_MONTH, _DULLEST_YEAR = 0.85, 0.15  # clearness indices beyond those of real climates
 _MOST_KWH_PER_KWP = 744  # full power through all of a long month
@@ -117,8 +117,6 @@ def monthly_yield(
         hourly=hourly.drop(columns=["monofacial_kw", "cool_kw"]),
     )
     if report is not None:
-        from solarcurve.pipelines.yields.results import render_monthly
-
         write_text(Path(report), render_monthly(result))
     return result
 
@@ -153,7 +151,7 @@ def _warn_of_odd_climate(year: MeanYear, method: str) -> None:
     if (bright := clearness > _CLEAREST_MONTH).any():
         _log.warning(
             f"ghi is over {_CLEAREST_MONTH:.0%} of the extraterrestrial irradiation in {_month_names(bright)}: "
-            "more than a cloudless sky lets through. Check that it is for a level plane, and check site.latitude."
+            "more than a cloudless sky lets through. Check that it is for a horizontal plane, and check site.latitude."
         )
     if year.ghi.sum() < _DULLEST_YEAR * year.extraterrestrial.sum():
         _log.warning(

@@ -43,7 +43,7 @@ class Evidence:
             **dict.fromkeys(("clock_shift", "interval_label", "daylight_saving", "longitude_sign"), self._clock),
             **dict.fromkeys(("unit_scale", "energy_per_row"), self._peaks),
             "latitude_sign": self._day_length,
-            "capacity_step": self._level,
+            "capacity_step": self._capacity_step,
             "tilted_sensor": self._sensor_plane,
             "azimuth_convention": self._array_plane,
             "dead_sensor": self._daily_range,
@@ -51,23 +51,23 @@ class Evidence:
         }
         return by_kind.get(finding.kind, self._some_days)(finding)
 
-    def _level(self, finding: Finding) -> list[Chart]:
+    def _capacity_step(self, finding: Finding) -> list[Chart]:
         seen, power = self.seen, self.seen["power_kw"]
-        level, date = np.ones(len(self.dates)), np.datetime64(finding.values["date"])
+        factor, date = np.ones(len(self.dates)), np.datetime64(finding.values["date"])
         for step in (it.values for it in self.findings if it.kind == finding.kind):
-            level[self.dates >= np.datetime64(step["date"])] *= step["ratio"]
-        level /= level[self.dates < date][-1]
+            factor[self.dates >= np.datetime64(step["date"])] *= step["ratio"]
+        factor /= factor[self.dates < date][-1]
         # Fitted across a step, the expected power would take part of it for the season.
-        expected = fit_shape(seen, power / seen.days.spread(level), self.usable)
+        expected = fit_shape(seen, power / seen.days.spread(factor), self.usable)
         ratio = daily_ratio(seen, power, expected, self.usable)
         # Without weather, only the bright days show what the plant can do.
-        ratio /= quantile(ratio / level, 0.5 if seen.driver else 0.85)
+        ratio /= quantile(ratio / factor, 0.5 if seen.driver else 0.85)
         marks = [
             Dots(self.dates, 100 * ratio, label="a day"),
-            Line(self.dates, 100 * level, width=2.2, label="lasting level", colour=ORANGE),
+            Line(self.dates, 100 * factor, width=2.2, label="lasting level", colour=ORANGE),
         ]
         title = f"Daily energy {'for the same weather' if seen.driver else 'against a clear sky'}"
-        height = Axis(f"% of the level before {long_date(date)}", 0, 150 * level.max())
+        height = Axis(f"% of the level before {long_date(date)}", 0, 150 * factor.max())
         return [Chart(title, marks, y=height, caption="" if seen.driver else "Cloudy days lie below the level.")]
 
     def _clock(self, finding: Finding) -> list[Chart]:
@@ -196,7 +196,7 @@ class Evidence:
         return [Chart("The power on bright days", marks, days, _column_axis("power_kw"), caption)]
 
     def _column(self, finding: Finding) -> str:
-        """A wrong coordinate shows in every series, and most plainly in a level sensor's."""
+        """A wrong coordinate shows in every series, and most plainly in a horizontal sensor's."""
         if "column" in finding.values:
             return table_name(finding.values["column"])
         known = (name for name in ("ghi", "poa_global") if name in self.seen and (self.seen[name] > 0).any())

@@ -4,7 +4,7 @@ import pytest
 
 from solarcurve import InputError
 from solarcurve.data.io.archives import find_files
-from solarcurve.pipelines.fleet.plants import find_members
+from solarcurve.pipelines.fleet.plants import find_plants
 from solarcurve.pipelines.plant_file import PlantFile
 from tests.synthetic import history, write_plant
 
@@ -28,7 +28,7 @@ ghi = "ghi"
 def from_table(rows, template=TEMPLATE, header="id,lat,lon,kWp,meter", encoding="utf-8"):
     Path("template.toml").write_text(template, encoding="utf-8")
     Path("plants.csv").write_text("\n".join([header, *rows]) + "\n", encoding=encoding)
-    members, refusals = find_members(Path("template.toml"), Path("plants.csv"), Path("out"))
+    members, refusals = find_plants(Path("template.toml"), Path("plants.csv"), Path("out"))
     return {member.name: PlantFile.from_text(member.text, member.path) for member in members}, refusals
 
 
@@ -83,7 +83,7 @@ def test_a_folder_gives_its_own_and_its_subfolders_plant_files_but_no_copies_mad
     write_plant(Path("fleet"), history(days=1), name="top")
     copied = write_plant(Path("fleet/barn"), history(days=1), name="barn")
     copied.with_name("plant.used.toml").write_bytes(copied.read_bytes())
-    members, refusals = find_members(Path("fleet"), None, Path("out"))
+    members, refusals = find_plants(Path("fleet"), None, Path("out"))
     assert (sorted(member.name for member in members), refusals) == (["barn", "top"], [])
 
 
@@ -99,6 +99,6 @@ def test_a_tables_numbers_are_read_as_in_every_other_table(tmp_path):
     template = 'name = "{name}"\n[site]\nlatitude = "{lat}"\nlongitude = "{lon}"\naltitude = "{alt}"\n'
     (tmp_path / "template.toml").write_text(template)
     (tmp_path / "plants.csv").write_text("name;lat;lon;alt\nA;52,5;(4,5);1.250\nB;52,5;4,5-;12\n")
-    members, _ = find_members(tmp_path / "template.toml", tmp_path / "plants.csv", tmp_path)
+    members, _ = find_plants(tmp_path / "template.toml", tmp_path / "plants.csv", tmp_path)
     assert "longitude = -4.5\naltitude = 1250" in members[0].text
     assert "longitude = -4.5\naltitude = 12" in members[1].text

@@ -15,8 +15,8 @@ from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.training_set import build_training_set, check_data
 from solarcurve.models.blend import ChainComponent
 from solarcurve.models.fitting.candidates import SharedCandidate, forward_folds, predict_fold
-from solarcurve.pipelines.fleet import train as pools
-from solarcurve.pipelines.fleet.plants import find_members
+from solarcurve.pipelines.fleet import train
+from solarcurve.pipelines.fleet.plants import find_plants
 from solarcurve.pipelines.fleet.worker import run_job
 from solarcurve.pipelines.plant_file import read_dataset, read_plant_file
 from solarcurve.pipelines.training_steps import load_shared
@@ -51,12 +51,12 @@ def add_elders(after_held_out=1.0):
 
 def fit_pools():
     Path("out/plants").mkdir(parents=True, exist_ok=True)
-    members, _ = find_members(Path("roofs"), None, Path("out"))
+    members, _ = find_plants(Path("roofs"), None, Path("out"))
 
     def run_each(job, members):
         return (run_job(job, member, Path("out/plants", member.name), __version__) for member in members)
 
-    return pools.fit_pools("roofs", members, Path("out/shared"), run_each)
+    return train.fit_pools("roofs", members, Path("out/shared"), run_each)
 
 
 def later_error(curve, size=1.0):
@@ -66,7 +66,7 @@ def later_error(curve, size=1.0):
 
 @pytest.fixture(autouse=True)
 def few_stages(monkeypatch):
-    monkeypatch.setattr(pools, "_EARLY_STAGES", 4)
+    monkeypatch.setattr(train, "_EARLY_STAGES", 4)
 
 
 def test_a_pooled_fleet_from_its_plant_files_to_a_later_plant(cli):
@@ -136,8 +136,8 @@ def test_what_neighbours_measure_on_a_plants_test_days_does_not_reach_its_scores
 
 
 def test_a_broken_plant_neither_teaches_nor_borrows_and_the_rows_are_capped(monkeypatch):
-    monkeypatch.setattr(pools, "MOST_ROWS", 900)
-    monkeypatch.setattr(pools, "_EARLY_STAGES", 1)
+    monkeypatch.setattr(train, "MOST_ROWS", 900)
+    monkeypatch.setattr(train, "_EARLY_STAGES", 1)
     add_elders()
     table = roof()[:END].copy()
     table["power_kw"] *= np.random.default_rng(0).choice([0.1, 1], len(table))  # a loose contact

@@ -10,8 +10,7 @@ import pandas as pd
 import pytest
 
 import solarcurve
-from solarcurve.pipelines.fleet import predict as fleet_forecast
-from solarcurve.pipelines.fleet import predict as fleet_prediction
+from solarcurve.pipelines.fleet import predict
 from solarcurve.pipelines.predict import write_correlations
 from tests.stand_ins import as_served, refusal
 from tests.synthetic import PLANT, SITE, history
@@ -146,8 +145,8 @@ def test_a_plant_that_could_not_be_trained_is_missed_and_an_unknown_correlation_
 def test_several_processes_give_the_same_file_and_messages(cli, monkeypatch):
     write_weather(spoil)
     one, written = cli(*PREDICT), Path("predicted.csv").read_bytes()
-    monkeypatch.setattr(fleet_prediction, "_PLANTS_A_START", 1)
-    monkeypatch.setattr(fleet_prediction, "usable_cores", lambda: 2)
+    monkeypatch.setattr(predict, "_PLANTS_A_START", 1)
+    monkeypatch.setattr(predict, "usable_cores", lambda: 2)
     assert (cli(*PREDICT), Path("predicted.csv").read_bytes()) == (one, written)
 
 
@@ -183,7 +182,7 @@ def test_a_fleets_weather_comes_in_one_request_and_each_forecast_is_that_of_its_
 
 
 def test_a_service_that_fails_is_not_asked_again_and_the_plants_so_far_keep_their_forecast(cli, service, monkeypatch):
-    monkeypatch.setattr(fleet_forecast, "_PLANTS_AT_ONCE", 1)
+    monkeypatch.setattr(predict, "_PLANTS_AT_ONCE", 1)
     service.faults = [None, refusal(429, "Daily API request limit exceeded.")]
     finished = cli("forecast", "out", "--json")
     fleet = json.loads(finished.out)

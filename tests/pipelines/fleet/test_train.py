@@ -17,12 +17,9 @@ import psutil
 import pytest
 from distributed import Client
 
-from solarcurve.pipelines.fleet import cluster, worker
-from solarcurve.pipelines.fleet import cluster as dispatch
-from solarcurve.pipelines.fleet import train as coordinator
-from solarcurve.pipelines.fleet import train as ranking
-from solarcurve.pipelines.fleet.plants import Member
-from solarcurve.pipelines.fleet.worker import run_job, train_member
+from solarcurve.pipelines.fleet import cluster, train, worker
+from solarcurve.pipelines.fleet.plants import FleetPlant
+from solarcurve.pipelines.fleet.worker import run_job, train_plant
 from solarcurve.version import __version__
 from tests.manual.examples import documented
 from tests.pipelines.fleet.clusters import cluster_of_threads
@@ -165,15 +162,13 @@ def test_plants_trained_while_mlflow_was_down_are_registered_by_the_rerun(fleet,
 
 
 def test_a_crash_in_one_plant_does_not_stop_the_rest(fleet, monkeypatch):
-    from solarcurve.pipelines import train as job
-
-    def train(plant, *arguments, real=job.train, **options):
+    def crash(plant, *arguments, real=worker.train, **options):
         if plant.name == "cursed":
             raise ZeroDivisionError("a bug")
         return real(plant, *arguments, **options)
 
     new_store()
-    monkeypatch.setattr(job, "train", train)
+    monkeypatch.setattr(worker, "train", crash)
     for name in ("cursed", "fine"):
         add_plant(name)
     finished = fleet()
@@ -183,9 +178,9 @@ def test_a_crash_in_one_plant_does_not_stop_the_rest(fleet, monkeypatch):
 
 def test_a_worker_says_what_it_cannot_reach():
     path = add_plant("roof").resolve()
-    member = Member("roof", path.read_text(encoding="utf-8"), path)
-    assert "cannot see" in run_job(train_member, member, Path("unmounted/roof").resolve(), __version__).outcome.error
-    assert "Install 0.0.1" in run_job(train_member, member, Path("roof").resolve(), "0.0.1").outcome.error
+    member = FleetPlant("roof", path.read_text(encoding="utf-8"), path)
+    assert "cannot see" in run_job(train_plant, member, Path("unmounted/roof").resolve(), __version__).outcome.error
+    assert "Install 0.0.1" in run_job(train_plant, member, Path("roof").resolve(), "0.0.1").outcome.error
 
 
 def test_a_scheduler_that_does_not_answer_is_named(cli, monkeypatch):
@@ -205,9 +200,9 @@ def saved_statuses():
 def test_a_fleet_under_a_tight_memory_limit_fails_with_a_message(cli, monkeypatch):
     new_store()
     monkeypatch.setattr(cluster, "memory_limit", lambda: 200_000_000)
-    monkeypatch.setattr(dispatch, "_TRIES", 1)
+    monkeypatch.setattr(cluster, "_TRIES", 1)
     monkeypatch.setitem(cluster._LESS_HOUSEKEEPING, "distributed.worker.memory.monitor-interval", "50ms")
-    monkeypatch.setattr(coordinator, "LOCAL_PATIENCE", 5)  # in case even an idle worker is too large
+    monkeypatch.setattr(train, "LOCAL_PATIENCE", 5)  # in case even an idle worker is too large
     add_plant("roof")
     finished = cli("fleet", "fleet", "--out", "out")
     assert finished.status == 1
@@ -227,17 +222,17 @@ def test_a_fleet_that_is_stopped_or_loses_its_cluster_reports_what_finished(flee
     for name in "abc":
         add_plant(name)
 
-    def step(self, real=dispatch.Dispatcher.step):
+    def step(self, real=cluster.Dispatcher.step):
         if registered(client):
-            raise dispatch.ClusterError("The scheduler went away.")
+            raise cluster.ClusterError("The scheduler went away.")
         real(self)
 
     with monkeypatch.context() as patch:
-        patch.setattr(coordinator, "log_results", lambda *_, **__: signal.raise_signal(signal.SIGTERM))
+        patch.setattr(train, "log_results", lambda *_, **__: signal.raise_signal(signal.SIGTERM))
         assert fleet().status == 128 + signal.SIGTERM
     assert saved_statuses() == {"a": "unregistered", "b": "unfinished", "c": "unfinished"}
 
-    monkeypatch.setattr(dispatch.Dispatcher, "step", step)
+    monkeypatch.setattr(cluster.Dispatcher, "step", step)
     finished = fleet()
     assert finished.status == 1
     assert statuses(finished) == saved_statuses() == {"a": "unchanged", "b": "unfinished", "c": "unfinished"}
@@ -248,20 +243,20 @@ def test_a_fleet_that_is_stopped_or_loses_its_cluster_reports_what_finished(flee
 
 def test_a_second_fleet_into_the_same_folder_is_refused(fleet, monkeypatch):
     second = []
-    monkeypatch.setattr(coordinator, "_train_all", lambda *_: second.append(fleet()))
+    monkeypatch.setattr(train, "_train_all", lambda *_: second.append(fleet()))
     add_plant("roof")
     fleet()
     assert [(it.status, "Another fleet is writing to out" in it.err) for it in second] == [(2, True)]
 
 
 def test_results_that_replace_a_workers_before_they_are_registered_are_refused(fleet, monkeypatch):
-    def register(self, delivery, real=coordinator._Registrar.register):
+    def register(self, reply, real=train._Registrar.register):
         path = Path("out/plants/roof/metrics.json")
         path.write_text(path.read_text(encoding="utf-8").replace('"roof"', '"other"'), encoding="utf-8")
-        return real(self, delivery)
+        return real(self, reply)
 
     client = new_store()
-    monkeypatch.setattr(coordinator._Registrar, "register", register)
+    monkeypatch.setattr(train._Registrar, "register", register)
     add_plant("roof")
     finished = fleet()
     assert (statuses(finished), registered(client)) == ({"roof": "failed"}, {})
@@ -272,8 +267,8 @@ def test_a_worker_keeps_out_of_a_folder_that_another_is_writing(monkeypatch):
     monkeypatch.setattr(worker, "_LOCK_SECONDS", 0)
     path, folder = add_plant("roof").resolve(), Path("fleet/results").resolve()
     with worker.holding_plant(folder, 0):
-        delivery = run_job(train_member, Member("roof", path.read_text(encoding="utf-8"), path), folder, __version__)
-    assert "Another worker is still writing" in delivery.outcome.error
+        reply = run_job(train_plant, FleetPlant("roof", path.read_text(encoding="utf-8"), path), folder, __version__)
+    assert "Another worker is still writing" in reply.outcome.error
     assert not folder.exists()
 
 
@@ -285,6 +280,6 @@ def test_a_failure_between_the_two_files_leaves_no_report_of_another_run(fleet, 
     Path("fleet/old.toml").write_text("", encoding="utf-8")
     assert (fleet().status, Path("out/report.html").exists()) == (2, True)
     Path("fleet/old.toml").rename("fleet/new.toml")
-    monkeypatch.setattr(ranking, "write_text", fail)
+    monkeypatch.setattr(train, "write_text", fail)
     assert (fleet().status, Path("out/report.html").exists()) == (1, False)
     assert saved_statuses() == {"fleet/new.toml": "refused"}

@@ -16,8 +16,7 @@ import pandas as pd
 import pytest
 
 import solarcurve
-from solarcurve import InputError
-from solarcurve import output as folders
+from solarcurve import InputError, output
 from solarcurve.models.regressions import RegressionCurve, fit_meflah
 from solarcurve.pipelines.results import JobOutput
 from solarcurve.pipelines.tracking import runs
@@ -30,7 +29,7 @@ RUN = Path("run")
 PARTS = ("metrics.json", "model/manifest.json", "plant.used.toml", "predictions.csv", "report.html")
 
 
-def output(name):
+def job_output(name):
     """A job whose every part holds its name."""
     irradiance = np.linspace(100, 1000, 20)
     curve = RegressionCurve(name, fit_meflah("P(G)", irradiance / 200, irradiance), 1.0, {"poa_global": "g"}, {})
@@ -66,10 +65,10 @@ def is_killed_at(step, job):
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 def test_a_kill_at_any_step_leaves_no_mixed_folder(monkeypatch):
-    monkeypatch.setattr(folders, "_PATIENCE_SECONDS", 0)
-    output("first").publish(Path("before"))
+    monkeypatch.setattr(output, "_PATIENCE_SECONDS", 0)
+    job_output("first").publish(Path("before"))
     Path("before/notes.txt").touch()
-    second, outcomes = output("second"), set()
+    second, outcomes = job_output("second"), set()
     for step in itertools.count():
         shutil.rmtree(RUN, ignore_errors=True)
         shutil.copytree("before", RUN)
@@ -108,11 +107,11 @@ def test_two_plants_trained_into_one_folder_each_register_their_own(monkeypatch,
 
 
 def test_while_jobs_write_a_load_or_a_log_gets_one_whole_run():
-    output("first").publish(RUN)
+    job_output("first").publish(RUN)
 
     def write(name):
         for _ in range(10):
-            output(name).publish(RUN)
+            job_output(name).publish(RUN)
 
     with ThreadPoolExecutor() as pool:
         writers = [pool.submit(write, name) for name in ("first", "second")]
@@ -126,18 +125,18 @@ def test_while_jobs_write_a_load_or_a_log_gets_one_whole_run():
 
 def test_results_that_are_replaced_before_the_store_fails_are_kept_elsewhere(tmp_path, monkeypatch):
     def overtaken(folder):
-        output("second").publish(RUN)
+        job_output("second").publish(RUN)
         raise TrackingError("It is down.")
 
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     with pytest.raises(TrackingError, match="solarcurve log") as failure:
-        output("first").publish(RUN, overtaken)
+        job_output("first").publish(RUN, overtaken)
     assert owners(Path(str(failure.value).split()[-1])) == dict.fromkeys(PARTS, "first")
 
 
 def test_an_earlier_runs_files_do_not_stay_beside_a_run_that_has_none():
-    output("first").publish(RUN)
-    without_table = replace(output("second"), predictions=None)
+    job_output("first").publish(RUN)
+    without_table = replace(job_output("second"), predictions=None)
     without_table.publish(RUN)
     assert set(owners(RUN).values()) == {"second"}
     (RUN / "predictions.csv").write_text("the user's own", encoding="utf-8")
@@ -147,8 +146,8 @@ def test_an_earlier_runs_files_do_not_stay_beside_a_run_that_has_none():
 
 @pytest.mark.parametrize("part", PARTS)
 def test_log_refuses_a_part_of_another_run(cli, part):
-    output("first").publish(RUN)
-    output("second").publish(Path("other"))
+    job_output("first").publish(RUN)
+    job_output("second").publish(Path("other"))
     shutil.copyfile(Path("other", part), RUN / part)
     finished = cli("log", RUN)
     assert (finished.status, "from another run" in finished.err) == (2, True)
@@ -156,7 +155,7 @@ def test_log_refuses_a_part_of_another_run(cli, part):
 
 
 def test_a_deleted_report_and_other_line_ends_are_no_mixture():
-    output("first").publish(RUN)
+    job_output("first").publish(RUN)
     (RUN / "report.html").unlink()
     for part in owners(RUN):
         (RUN / part).write_bytes((RUN / part).read_bytes().replace(b"\n", b"\r\n"))
@@ -166,7 +165,7 @@ def test_a_deleted_report_and_other_line_ends_are_no_mixture():
 
 @pytest.mark.parametrize("damage", [{"artifacts": 3}, {"held_out": [1]}, {"checksums": "x"}])
 def test_log_refuses_damaged_metrics(cli, damage):
-    (first := output("first")).publish(RUN)
+    (first := job_output("first")).publish(RUN)
     (RUN / "metrics.json").write_text(json.dumps(first.metrics | damage), encoding="utf-8")
     finished = cli("log", RUN)
     assert (finished.status, "metrics.json is damaged" in finished.err) == (2, True)
