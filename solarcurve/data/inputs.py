@@ -17,7 +17,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from solarcurve.data.checks.ranges import check_values, possible_range, require_driver
+from solarcurve.data.checks.units import check_values, possible_range
+from solarcurve.data.checks.weather import require_driver
 from solarcurve.data.dataset import Dataset, Rows, WeatherRows
 from solarcurve.data.io.archives import find_files
 from solarcurve.data.io.files import OpenTable, read_rows

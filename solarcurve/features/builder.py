@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from solarcurve import tuned
-from solarcurve.data.checks.ranges import require_driver
+from solarcurve.data.checks.weather import require_driver
 from solarcurve.data.time.steps import Timing
 from solarcurve.data.time.zones import calendar_longitude
 from solarcurve.data.units import quantity_of

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from solarcurve.data.checks.weather import ColumnStatistics, TrainingWeather, check_weather, warn_or_refuse
+from solarcurve.data.checks.units import ColumnStatistics
+from solarcurve.data.checks.weather import TrainingWeather, check_weather, warn_or_refuse
 from solarcurve.data.dataset import WeatherRows
 from solarcurve.data.inputs import Intervals, weather_from_frame
 from solarcurve.data.io.frames import as_pandas

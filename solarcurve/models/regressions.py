@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from solarcurve.data.checks.ranges import check_values
+from solarcurve.data.checks.units import check_values
 from solarcurve.data.checks.weather import warn_or_refuse
 from solarcurve.data.io.frames import as_pandas
 from solarcurve.data.io.table import MISSING_CODES

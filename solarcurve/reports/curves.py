@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from solarcurve.data.checks.weather import ColumnStatistics
+from solarcurve.data.checks.units import ColumnStatistics
 from solarcurve.data.time.steps import Timing
 from solarcurve.features.builder import FeatureBuilder
 from solarcurve.formatting import long_date, number, percent, span

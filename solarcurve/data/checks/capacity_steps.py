@@ -7,16 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from solarcurve.data.checks.observations import (
-    Finding,
-    Observations,
-    daily_ratio,
-    fit_shape,
-    median,
-    quantile,
-    quantile_of_each,
-    scatter,
-)
+from solarcurve.data.checks.expected_power import daily_ratio, fit_shape
+from solarcurve.data.checks.observations import Finding, Observations, median, quantile, quantile_of_each, scatter
 
 _WINDOW = 12  # days that give one level
 _CONTEXT = 150  # days on each side in which the level must hold

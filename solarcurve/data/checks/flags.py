@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
+from solarcurve.data.checks.expected_power import Expectation, daily_ratio, expect_power
 from solarcurve.data.checks.observations import (
     IRRADIANCES,
-    Expectation,
     Observations,
     Runs,
-    daily_ratio,
     either_side,
-    expect_power,
     median,
     quantile,
     rolling_quantile,

@@ -12,8 +12,14 @@ from solarcurve.data.checks.capacity_steps import capacity_steps
 from solarcurve.data.checks.clock import clock_findings
 from solarcurve.data.checks.flags import flag
 from solarcurve.data.checks.observations import Finding, Observations
-from solarcurve.data.checks.plant import azimuth_convention, not_pv_power, tilted_sensor, unrelated_weather
-from solarcurve.data.checks.scale import dead_sensors, energy_per_row, irradiance_scale, power_scale
+from solarcurve.data.checks.plant import (
+    azimuth_convention,
+    dead_sensors,
+    not_pv_power,
+    tilted_sensor,
+    unrelated_weather,
+)
+from solarcurve.data.checks.units import energy_per_row, irradiance_scale, power_scale
 from solarcurve.data.dataset import Dataset
 from solarcurve.data.source import Source
 from solarcurve.physics.system import System

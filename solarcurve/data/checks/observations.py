@@ -1,25 +1,23 @@
-"""What the checks work with: measurements beside the sun, statistics by day, and the power to expect."""
+"""What the checks work with: measurements beside the sun, robust statistics, and findings."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import ceil
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import pvlib
-from scipy.optimize import nnls
 
 from solarcurve.data.dataset import Dataset
 from solarcurve.data.source import Source
 from solarcurve.data.time.zones import calendar_longitude
 from solarcurve.data.units import DRIVERS
+from solarcurve.physics.angles import cosd, sind
 from solarcurve.physics.chain import Sky, observe_sky
-from solarcurve.physics.stages.clear_sky import kasten_czeplak
-from solarcurve.physics.sun import days_at
+from solarcurve.physics.plant import Site
+from solarcurve.physics.sun import days_at, hour_angle_at, slow_motion
 from solarcurve.physics.system import System
-
-# What a diagnosis reports.
 
 
 @dataclass(frozen=True)
@@ -124,8 +122,6 @@ def thin(rows: np.ndarray, most: int) -> np.ndarray:
     return positions if len(positions) <= most else np.sort(np.random.default_rng(0).choice(positions, most, False))
 
 
-# What every check looks at: the measurements beside the sun, grouped by solar day.
-
 IRRADIANCES = ("poa_global", "ghi", "dni", "dhi")
 _SUN_SPAN = pd.Timedelta(minutes=5)
 _COARSE = 0.03  # of the peak
@@ -134,6 +130,8 @@ _HIGH_SUN = np.cos(np.radians(80))
 
 @dataclass(frozen=True)
 class Observations:
+    """A plant's history beside the sun and the clear sky, grouped by solar day."""
+
     dataset: Dataset
     system: System
     sky: Sky
@@ -272,164 +270,72 @@ class Observations:
         return np.where(self.reference_days, statistic(np.where(self.reference_days, daily, np.nan)), statistic(daily))
 
 
-# Irradiance on many planes at once, for asking which plane a series behaves like.
-#
-# The checks must work when [plant] is empty or wrong, so they do not run the declared model chain. An isotropic sky is
-# accurate enough for them, and makes each plane one dot product.
-
-_FLOAT = np.float32  # precise enough here, and its sines are several times faster
-_ALBEDO = 0.2
-_SOLAR_CONSTANT = 1361.0
-_LOWEST_SUN = 0.065  # cosine of the zenith; keeps the beam bounded at the horizon
-
-
-def direction(zenith: np.ndarray, azimuth: np.ndarray) -> np.ndarray:
-    """Unit vectors (east, north, up) along the last axis, of the sun or of a plane's normal."""
-    zenith, azimuth = np.radians(zenith), np.radians(azimuth)
-    across = np.sin(zenith)
-    return np.stack([across * np.sin(azimuth), across * np.cos(azimuth), np.cos(zenith)], axis=-1)
+SOLAR_CONSTANT = 1361.0  # W/m²
+_HOUR_ANGLE = np.pi / 12  # radians per hour
 
 
 @dataclass(frozen=True)
-class Light:
-    """Sun vectors, beam and diffuse irradiance [W/m²] of some rows."""
+class Sunlight:
+    """The known rows of one irradiance column, with a sun that is cheap to compute and to move in time.
 
-    sun: np.ndarray
-    dni: np.ndarray
-    dhi: np.ndarray
+    cos(zenith) = `lift` + `swing` * cos(`hour_angle`).
+    """
+
+    name: str
+    is_tilted: bool
+    irradiance: np.ndarray
+    seconds: np.ndarray  # the middle of each row, since 1970
+    hours: np.ndarray  # that each row stands for
+    spread: np.ndarray  # the hours that each row averages over; 0 for instants
+    day: np.ndarray
+    lift: np.ndarray
+    swing: np.ndarray
+    hour_angle: np.ndarray  # radians
 
     @classmethod
-    def clear(cls, seen: Observations, rows: np.ndarray) -> Self:
-        shared = rows // seen.sharing
-        return cls(direction(*_angles(seen, rows)), seen.sky.dni_clear[shared], seen.sky.dhi_clear[shared])
+    def of(
+        cls, site: Site, column: pd.Series, is_tilted: bool, seconds: np.ndarray, hours: np.ndarray, are_means: bool
+    ) -> Self:
+        values = column.to_numpy(float)
+        rows = np.flatnonzero(np.isfinite(values))
+        rows = rows[np.argsort(seconds[rows], kind="stable")]
+        seconds, hours = seconds[rows], hours[rows]
+        sin_declination, equation_of_time = slow_motion(seconds)
+        return cls(
+            name=str(column.name),
+            is_tilted=is_tilted,
+            irradiance=values[rows].clip(0),
+            seconds=seconds,
+            hours=hours,
+            spread=hours * are_means,
+            day=days_at(seconds, site.longitude),
+            lift=sind(site.latitude) * sin_declination,
+            swing=cosd(site.latitude) * np.sqrt(1 - sin_declination**2),
+            hour_angle=hour_angle_at(seconds, site.longitude, equation_of_time),
+        )
 
-    @classmethod
-    def from_ghi(cls, seen: Observations, rows: np.ndarray, ghi: np.ndarray) -> Self:
-        """Split `ghi` after Orgill and Hollands (1977)."""
-        zenith, azimuth = _angles(seen, rows)
-        parts = pvlib.irradiance.orgill_hollands(ghi.astype(_FLOAT), zenith, None, _SOLAR_CONSTANT, _LOWEST_SUN)
-        return cls(direction(zenith, azimuth), parts["dni"], parts["dhi"])
+    def select(self, rows: np.ndarray | slice) -> Self:
+        arrays = {name: it[rows] for name, it in vars(self).items() if isinstance(it, np.ndarray)}
+        return replace(self, **arrays)  # type: ignore[arg-type]
 
-    @property
-    def ghi(self) -> np.ndarray:
-        return self.dni * np.maximum(self.sun[:, 2], 0) + self.dhi
+    def mean_cos_zenith(self, late: np.ndarray | float = 0.0) -> np.ndarray:
+        """Each row's mean cos(zenith), 0 in the dark, if its stamp is `late` hours late."""
+        samples = min(max(ceil(3 * self.spread.max(initial=0)), 1), 9)
+        shares = (np.arange(samples) + 0.5) / samples - 0.5
+        angles = (self.hour_angle + _HOUR_ANGLE * (share * self.spread - late) for share in shares)
+        return np.asarray(sum(np.maximum(self.lift + self.swing * np.cos(angle), 0) for angle in angles)) / samples
 
-    def on_planes(self, normals: np.ndarray) -> np.ndarray:
-        """Global irradiance, with a column for each row of `normals`."""
-        sky_view = (1 + normals[:, 2]) / 2
-        beam = np.maximum(self.sun @ normals.T, 0) * self.dni[:, None]
-        return beam + np.column_stack([self.dhi, self.ghi]) @ np.stack([sky_view, _ALBEDO * (1 - sky_view)])
+    def max_cos_zenith(self, late: float = 0.0, margin: float = 0.0) -> np.ndarray:
+        """The highest cos(zenith) within `margin` hours of each row, 0 in the dark."""
+        from_noon = np.abs((self.hour_angle - _HOUR_ANGLE * late + np.pi) % (2 * np.pi) - np.pi)
+        nearest = np.maximum(from_noon - _HOUR_ANGLE * (self.spread / 2 + margin), 0)
+        return np.maximum(self.lift + self.swing * np.cos(nearest), 0)
 
-    def on_mixture(self, normals: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """`on_planes(normals) @ weights`, without the planes that have no weight."""
-        used = weights > 0
-        return self.on_planes(normals[used].astype(_FLOAT)) @ weights[used].astype(_FLOAT)
-
-    def on_tracker(self) -> np.ndarray:
-        """Global irradiance on a level north-south axis."""
-        return self.dni * np.sqrt(np.maximum(1 - self.sun[:, 1] ** 2, 0)) + self.dhi
-
-
-def _angles(seen: Observations, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    sun, shared = seen.sky.sun, rows // seen.sharing
-    return sun.solar_zenith[shared].astype(_FLOAT), sun.solar_azimuth[shared].astype(_FLOAT)
-
-
-# The power that this plant usually gives in this weather, learned from its own rows.
-
-# A mixture of these, a tracker, the diffuse light and the sensor itself can stand for any array, or several.
-_PLANES = direction(np.array([0, *[35] * 8, *[75] * 4]), np.array([0, *range(0, 360, 45), *range(0, 360, 90)]))
-_FIT_ROWS = 4000
-_FEWEST_ROWS = 20
-_CHUNK = 16_384  # rows at a time, so that the candidate planes stay in the processor's cache
-_LOSS_PER_KELVIN = 0.004
-_HEATING_PER_IRRADIANCE = 0.028  # K per W/m²
-_MILD_AIR = 15.0  # °C, where the temperature is missing or impossible
-_LEVEL_DAYS = 45
-_PRECISE = 0.1
+    def ceiling(self, height: np.ndarray) -> np.ndarray:
+        """More irradiance than a sun of this height gives. A tilted sensor may face a low sun."""
+        return SOLAR_CONSTANT * (np.minimum(5 * height, 1) if self.is_tilted else height)
 
 
-@dataclass(frozen=True)
-class Expectation:
-    power_kw: np.ndarray  # at the plant's level of those weeks; NaN where the weather is missing
-    row_scatter: float  # of measured over expected power: about 0.02 with a sensor, 0.2 with a forecast
-    day_scatter: float  # the same for daily energy
-    arc_kw: np.ndarray  # the best guide to a day's shape: `power_kw` beside a sensor, else the shape under a clear sky
-
-    @property
-    def is_precise(self) -> bool:
-        return self.row_scatter < _PRECISE and self.day_scatter < _PRECISE
-
-
-def expect_power(seen: Observations, trusted: np.ndarray) -> Expectation:
-    """Fit on the `trusted` reference rows, then follow the plant through seasons and lasting changes."""
-    power, shape = seen["power_kw"], fit_shape(seen, seen["power_kw"], trusted)
-    ratio = daily_ratio(seen, power, shape, trusted)
-    # The lower side counts, so that the days next to a step are not taken for a shortfall.
-    level = seen.from_nearby_days(lambda daily: np.fmin(*either_side(daily, _LEVEL_DAYS, 0.5, 7)), ratio)
-    usual = median(ratio[seen.reference_days])
-    expected = shape * seen.days.spread(np.where(np.isfinite(level), level, usual if usual > 0 else 1.0))
-    rows = thin(trusted & seen.reference & (expected > 0.25 * seen.peak_kw), _FIT_ROWS)
-    known = np.where(seen.reference_days, ratio, np.nan)
-    days = known / rolling_quantile(known, 15, least=5)
-    # A forecast is mostly right and now and then far out. Its upper tail shows that, and no fault adds to it.
-    spreads = scatter(power[rows] / expected[rows]), np.fmax(scatter(days), (quantile(days, 0.975) - 1) / 1.96)
-    row_scatter, day_scatter = np.nan_to_num(spreads, nan=1.0)
-    day_scatter = max(day_scatter, 0.6 * row_scatter)  # a few days alone can agree by luck
-    usually = Expectation(expected, row_scatter, day_scatter, expected)
-    if usually.is_precise or not seen.driver:
-        return usually
-    return replace(usually, arc_kw=fit_shape(seen, power, trusted, clear=True))
-
-
-def daily_ratio(seen: Observations, power: np.ndarray, expected: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Each day's measured over expected energy on `rows`; NaN for a day with too little light to tell."""
-    rows = rows & seen.high_sun & np.isfinite(power + expected)
-    due, given = seen.days.sum(expected, rows), seen.days.sum(power, rows)
-    telling = (due > 0.15 * quantile(due[seen.reference_days], 0.75)) & (given > 0)
-    return np.divide(given, due, out=np.full(len(due), np.nan), where=telling)
-
-
-def fit_shape(seen: Observations, power: np.ndarray, trusted: np.ndarray, clear: bool = False) -> np.ndarray:
-    """Power as a fixed mixture of planes, under the day's weather or else under a clear sky."""
-    driver = None if clear else seen.driver
-    known = np.isfinite(seen[driver]) if driver else True
-    rows = thin(trusted & seen.reference & seen.high_sun & known & (power > 0), _FIT_ROWS)
-    if len(rows) < _FEWEST_ROWS:
-        return np.full(len(seen), np.nan)
-    light, others, heat = _sources(seen, rows, driver)
-    planes = [light.on_planes(_PLANES)] if light else []
-    weights = _robust_mixture(np.column_stack([*others, *planes]) * heat[:, None], power[rows])
-    shape, lit = np.zeros(len(seen)), np.flatnonzero(seen.sun_up)
-    for start in range(0, len(lit), _CHUNK):
-        chunk = lit[start : start + _CHUNK]
-        light, others, heat = _sources(seen, chunk, driver)
-        mixed = light.on_mixture(_PLANES, weights[len(others) :]) if light else 0
-        shape[chunk] = heat * (mixed + weights[: len(others)] @ np.array(others))
-    return shape
-
-
-def _sources(
-    seen: Observations, rows: np.ndarray, driver: str | None
-) -> tuple[Light | None, list[np.ndarray], np.ndarray]:
-    """The light on fixed planes, other irradiances that the plant might follow, and the share that heat leaves."""
-    level = np.maximum(seen[driver][rows], 0) if driver else seen.ghi_clear[rows]
-    if driver == "cloud_cover":
-        level = seen.ghi_clear[rows] * kasten_czeplak(level)
-    air = seen["temp_air"][rows] if "temp_air" in seen else np.nan
-    air = np.where(np.abs(air) < 60, air, _MILD_AIR)
-    heat = 1 - _LOSS_PER_KELVIN * (air + _HEATING_PER_IRRADIANCE * level - 25)
-    if driver == "poa_global":
-        return None, [level], heat
-    light = Light.from_ghi(seen, rows, level) if driver else Light.clear(seen, rows)
-    return light, [level, light.dhi, light.on_tracker()], heat
-
-
-def _robust_mixture(candidates: np.ndarray, power: np.ndarray) -> np.ndarray:
-    """Non-negative least squares, reweighted so that faulty rows lose their pull."""
-    trust = np.ones(len(power))
-    for _ in range(4):
-        weights = nnls(candidates * trust[:, None], power * trust, maxiter=1000)[0]
-        error = np.abs(power - candidates @ weights)
-        trust = 1 / np.hypot(1, error / (2 * np.median(error) + 1e-6 * power.max()))
-    return weights
+def clear_ghi(height: np.ndarray) -> np.ndarray:
+    """Haurwitz's cloudless sky [W/m²], with pvlib's coefficients, from cos(zenith)."""
+    return 1098 * height * np.exp(-0.059 / np.maximum(height, 1e-3))

@@ -1,4 +1,4 @@
-"""Whether the data are those of the plant as declared: its orientation, its weather and what its meter records."""
+"""Whether the data are those of the plant as declared: its orientation, its weather, its sensors and its meter."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from solarcurve.data.checks.expected_power import Light, direction
+from solarcurve.data.checks.flags import stale_irradiance
 from solarcurve.data.checks.observations import (
     Finding,
-    Light,
     Observations,
     Runs,
-    direction,
     median,
     quantile,
     rolling_quantile,
@@ -148,6 +148,37 @@ def daily_levels(seen: Observations) -> pd.DataFrame:
     is_whole = clear > 0.8 * seen.days.sum(seen.ghi_clear, seen.sun_up)
     levels = sums.div(clear, axis=0)[is_whole & (sums["power_kw"] > 0)]
     return levels / levels.mean()
+
+
+# Sensors that have stopped.
+
+_DEAD_DAYS = 2
+_STUCK_DAYS = 10  # frost can hold a cup anemometer, or a floored thermometer, for a week
+_SECONDARY = ("temp_air", "temp_module", "wind_speed")
+
+
+def dead_sensors(seen: Observations) -> list[Finding]:
+    dead = {}
+    for name, stale in stale_irradiance(seen).items():
+        days = seen.days.count(stale & seen.high_sun) > 0.8 * seen.days.count(seen.high_sun)
+        dead[name] = days, _DEAD_DAYS, "Its daytime rows are flagged stale."
+    for name in filter(seen.__contains__, _SECONDARY):
+        if len(seen) > 1:
+            constant = (seen.days.max(seen[name]) == (lowest := seen.days.min(seen[name]))) & (seen.days.lengths > 3)
+            # Daily means, held through each day, are constant too, but change overnight.
+            repeated = np.r_[False, lowest[1:] == lowest[:-1]]
+            dead[name] = constant & (repeated | np.roll(repeated, -1)), _STUCK_DAYS, "The model would learn from that."
+    findings = []
+    for name, (days, least, effect) in dead.items():
+        runs = Runs.of(days)
+        lasting = np.flatnonzero(days & runs.spread(runs.lengths >= least))
+        if len(lasting):
+            first, last = seen.date(lasting[0]), seen.date(lasting[-1])
+            evidence = f"The {name} sensor is stuck on {len(lasting)} days from {first} to {last}. {effect}"
+            mend = f"In [data.columns], take {name} from another sensor or source, or empty those cells."
+            values = {"column": name, "days": len(lasting), "from": first, "until": last}
+            findings.append(Finding("dead_sensor", evidence, mend, values))
+    return findings
 
 
 # A plant that may not export: once its battery is full, if it has one, its output follows the load.

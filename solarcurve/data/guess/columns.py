@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from solarcurve.data.checks.ranges import impossible, is_counter, possible_range
+from solarcurve.data.checks.units import fitting_units, is_counter
 from solarcurve.data.io.files import find_messages, inverter_column
 from solarcurve.data.io.layout import kind_of
 from solarcurve.data.io.table import Field, Table, letters
@@ -294,11 +294,11 @@ def _power_unit(field: Field, values: np.ndarray, cumulative: bool) -> str:
 
 
 def _fitting_unit(name: str, values: np.ndarray, hours: float, cumulative: bool) -> str:
-    low, high = possible_range(name)
-    converted = {unit: it.to_standard(values, hours) for unit, it in UNITS[name].items() if it.amount or not cumulative}
-    fitting = [unit for unit, it in converted.items() if not impossible(it, low, high)]
+    units = UNITS[name]
+    fitting = fitting_units(name, lambda unit: units[unit].to_standard(values, hours))
+    fitting = [unit for unit in fitting if units[unit].amount or not cumulative]
     if name in IRRADIANCES:
-        fitting = [unit for unit in fitting if converted[unit].max() > 20] or fitting
+        fitting = [unit for unit in fitting if units[unit].to_standard(values, hours).max() > 20] or fitting
     if name == "cloud_cover" and 1.05 < values.max() <= 9 and not (values % 1).any():
         return "okta"
     if name.startswith("temp") and "K" in fitting and values.min() < 200:

@@ -9,8 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from solarcurve.data.checks.ranges import refuse_daily_totals
-from solarcurve.data.guess.clock import guess_clock, middays
+from solarcurve.data.checks.clock import guess_clock, middays
 from solarcurve.data.guess.columns import (
     explain_unrecognised,
     guess_columns,
@@ -25,7 +24,7 @@ from solarcurve.data.io.grids import stated_label
 from solarcurve.data.io.table import AmbiguousFileError, Table
 from solarcurve.data.io.time_columns import Stamps, file_stamps, stated_zone
 from solarcurve.data.source import Column, Source
-from solarcurve.data.time.steps import DAY, HOUR, Label, find_step, timedelta
+from solarcurve.data.time.steps import DAY, HOUR, Label, find_step, refuse_daily_totals, timedelta
 from solarcurve.data.units import UNITS, standard_unit
 from solarcurve.errors import InputError
 from solarcurve.formatting import quote, spell_duration
@@ -164,10 +163,10 @@ def _draft_clock(
     is_energy = any(UNITS[name][column.unit or standard_unit(name)].amount for name, column in columns.items())
     labels: list[Label] = [stated] if stated else ["start", "end"] if is_energy else ["instant", "start", "end"]
 
-    midday = _middays(table, stamps, columns) if stamps else pd.Series(dtype=float)
+    midday = _middays(table, stamps, step, columns) if stamps else pd.Series(dtype=float)
     draft.shows_daylight, fit = not midday.empty, None
     if stamps and site and not (stated and (zone or table.declared.stamps is not None)):
-        claimed = pd.Series(stamps.offsets / 3600).groupby(stamps.clock.astype("datetime64[D]")).last()
+        claimed = pd.Series(stamps.offsets / 3600).groupby(stamps.clock.astype("datetime64[D]")).last().dropna()
         fit = guess_clock(midday, step / HOUR, site, claimed if has_offsets else None, labels)
     evidence = f"puts the daylight within {fit.error_minutes:.0f} min of the sun's" if fit else ""
 
@@ -196,7 +195,7 @@ def _draft_clock(
         draft.settings["label"] = Entry("end" if first == step else "start", "guess", choices)
 
 
-def _middays(table: Table, stamps: Stamps, columns: dict[str, Column]) -> pd.Series:
+def _middays(table: Table, stamps: Stamps, step: int, columns: dict[str, Column]) -> pd.Series:
     column = next((columns[name] for name in ("ghi", "poa_global", "power") if name in columns), None)
     if column is None:
         return pd.Series(dtype=float)
@@ -204,7 +203,7 @@ def _middays(table: Table, stamps: Stamps, columns: dict[str, Column]) -> pd.Ser
     if column.cumulative:
         order = np.argsort(stamps.clock, kind="stable")
         sunshine[order] = np.diff(sunshine[order], prepend=np.nan)
-    return middays(stamps.clock, sunshine)
+    return middays(stamps.clock, sunshine, step / HOUR)
 
 
 def _draft_repeats(draft: Draft, table: Table, stamps: Stamps) -> None:

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from solarcurve.data.checks.ranges import refuse_daily_totals
 from solarcurve.data.dataset import MAX_MEMBERS, Channel, Rows, check_shape
 from solarcurve.data.io.formats import read_table
 from solarcurve.data.io.table import AmbiguousFileError, Table, fold
@@ -27,6 +26,7 @@ from solarcurve.data.time.steps import (
     commonest,
     find_step,
     micros,
+    refuse_daily_totals,
     resample,
     timedelta,
 )

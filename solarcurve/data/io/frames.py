@@ -10,11 +10,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from solarcurve.data.checks.ranges import refuse_daily_totals
 from solarcurve.data.dataset import Channel, Rows
 from solarcurve.data.io.table import MISSING_CODES
 from solarcurve.data.source import FRAME, Column, Source, parse_duration
-from solarcurve.data.time.steps import LONGEST_STEP, SECOND, check_label, micros, ticks
+from solarcurve.data.time.steps import LONGEST_STEP, SECOND, check_label, micros, refuse_daily_totals, ticks
 from solarcurve.data.time.zones import find_zone, offset_name, zone_name
 from solarcurve.data.units import UNITS, follows_the_sun, quantity_of
 from solarcurve.errors import InputError, suggest

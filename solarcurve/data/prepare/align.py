@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from solarcurve.data.checks.ranges import without_impossible
+from solarcurve.data.checks.units import without_impossible
 from solarcurve.data.dataset import MAX_CELLS, MAX_ROWS, Dataset, Lookup, Rows, WeatherRows
 from solarcurve.data.prepare.series import Groups, Series, make_series, refuse_mistyped_year, refuse_stray_years
 from solarcurve.data.source import JoinSettings, Source, parse_duration

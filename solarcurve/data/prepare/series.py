@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from solarcurve.data.checks.ranges import check_power, check_values, possible_range
+from solarcurve.data.checks.units import check_power, check_values, possible_range
 from solarcurve.data.dataset import MAX_MEMBERS, MAX_YEARS, Channel, Rows, check_shape
 from solarcurve.data.source import Column, Source, parse_duration
 from solarcurve.data.time.steps import (

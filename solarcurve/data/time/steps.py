@@ -237,3 +237,18 @@ def _means(values: np.ndarray, source: Support, starts: np.ndarray, duration: in
     covered = np.bincount(target[known], share, len(starts))
     total = np.bincount(target[known], level[known] * share, len(starts))
     return np.where(covered >= MIN_COVERAGE - 1e-9, total / np.maximum(covered, 1e-9), np.nan)
+
+
+def refuse_daily_totals(origin: str, clock: np.ndarray, predicting: bool = False) -> None:
+    """`clock` holds the stamps as datetime64[us], without a zone. One may ask for the power at each day's noon."""
+    times = clock.view(np.int64)
+    if len(times) < 2 or 0 < abs(int(times[1]) - int(times[0])) < 23 * HOUR:
+        return
+    times = np.unique(times[~np.isnat(clock)])
+    all_at_midnight = not (times % DAY).any()
+    if len(times) > 1 and np.diff(times).min() >= 23 * HOUR and (all_at_midnight or not predicting):
+        raise InputError(
+            f"{origin}: it has one row a day, or fewer. Daily totals cannot train or drive a power curve, which "
+            "follows the sun through the day. Give hourly or finer data; if a file has the time of day in another "
+            'column, name both: time = ["Date", "Time"].'
+        )

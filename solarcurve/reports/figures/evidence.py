@@ -6,15 +6,8 @@ import numpy as np
 import pandas as pd
 
 from solarcurve.data.checks.clock import DailyTiming, time_against_sun
-from solarcurve.data.checks.observations import (
-    Finding,
-    Light,
-    Observations,
-    daily_ratio,
-    direction,
-    fit_shape,
-    quantile,
-)
+from solarcurve.data.checks.expected_power import Light, daily_ratio, direction, fit_shape
+from solarcurve.data.checks.observations import Finding, Observations, quantile
 from solarcurve.data.checks.plant import daily_levels
 from solarcurve.data.units import standard_unit, table_name
 from solarcurve.formatting import long_date
