@@ -72,7 +72,7 @@ def pieces(plant: PublicPlant, days: int | None, faulty_at: str | None = None) -
 
 
 def warnings_of(curve: PowerCurve, weather: pd.DataFrame) -> list[str]:
-    """What `predict` would say of the clock, the units and the range. Its counts of gaps are facts, and left out."""
+    """The warnings of `predict` on the clock, the units and the range. Its counts of gaps are facts, and left out."""
     return curve.check_weather(WeatherRows(weather, curve.timing))
 
 
@@ -95,9 +95,9 @@ def check_predictions(plants: Mapping[str, PublicPlant]) -> tuple[pd.DataFrame, 
         hours = plant.dataset.timing.step / pd.Timedelta("1h")
         for training, curve in quick_curves(plant):
             found = {size: [warnings_of(curve, piece) for piece in cut[size]] for size in cut}
-            every = [said for by_piece in found.values() for said in by_piece]
+            every = [warnings for by_piece in found.values() for warnings in by_piece]
             counts = {size: sum(map(bool, by_piece)) for size, by_piece in found.items()}
-            first = next((said[0] for said in every if said), "")
+            first = next((warnings[0] for warnings in every if warnings), "")
             sound.append({"plant": name, "training": training, "pieces": len(every), **counts, "first": first})
             for size in FAULTY_PIECES:
                 for piece in cut[size][:: len(cut[size]) // _MOST_FAULTY_PIECES + 1]:

@@ -1,4 +1,4 @@
-"""The ways in: a plant's history, weather to predict from, recent power, regression samples and fleet files."""
+"""Reading a plant's history, weather to predict from, recent power, regression samples and fleet files."""
 
 import hashlib
 import logging
@@ -41,8 +41,6 @@ from solarcurve.physics.system import System
 
 _log = logging.getLogger(__name__)
 
-
-# The way in. A plant's history, or weather to predict from, passes a reader and then the one preparation.
 
 _NO_SOURCES = "The plant file has no [[data]] table{}. Add one; `solarcurve init FILE...` writes it from your files."
 _LABEL_ASSUMED = 'The stamps were taken as instants. If the rows are means, pass label="start" or "end".'
@@ -166,7 +164,7 @@ def weather_from_frame(
 
 
 def _without_folder(notes: Iterable[str], folder: Path) -> tuple[str, ...]:
-    """Notes go into reports that are passed on, so they name files as the plant file does."""
+    """Name files in the notes as the plant file does, since notes go into reports that are passed on."""
     prefix = re.escape(f"{folder}{os.sep}")
     return tuple(dict.fromkeys(re.sub(rf"(^| and ){prefix}", r"\1", note) for note in notes))
 
@@ -349,7 +347,7 @@ _LAYOUT = ("format", "sheet", "encoding", "delimiter", "decimal", "header_line",
 
 
 def plant_key(name: str) -> str:
-    """No two plants of a fleet differ by case alone, and file systems differ in how they spell accents."""
+    """A plant's name without regard to case, or to how a file system spells accents."""
     return unicodedata.normalize("NFC", name).casefold()
 
 
@@ -421,7 +419,7 @@ class PlantTables:
 
 
 def _parse_sound_numbers(table: Table, source: Source) -> None:
-    """Once for all plants. A column with a gap or a fault stays text, so that only its own plant hears of it."""
+    """Parse the numbers once for all plants. A faulty column stays text, so that only the plant at fault fails."""
     wanted = {*source.extra, *(name for column in source.columns.values() for name in column.column)}
     for column in table.fields:
         if column.name in wanted and column.is_text:

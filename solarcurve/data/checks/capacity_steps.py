@@ -10,8 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from solarcurve.data.checks.expected_power import daily_ratio, fit_shape
 from solarcurve.data.checks.observations import Finding, Observations, median, quantile, quantile_of_each, scatter
 
-_WINDOW = 12  # days that give one level
-_CONTEXT = 150  # days on each side in which the level must hold
+_WINDOW = 12  # days that give one baseline
+_CONTEXT = 150  # days on each side in which the baseline must hold
 _SMALLEST = np.log(1.12)
 _PLAIN = np.log(1.6)
 _LASTING_DAYS = 21
@@ -41,12 +41,12 @@ class DailySeries:
             return 2 * scatter(np.diff(values[values >= median(values)]))
         return scatter(np.diff(values))
 
-    def levels(self, first: int, last: int, window: int = _WINDOW) -> np.ndarray:
+    def baselines(self, first: int, last: int, window: int = _WINDOW) -> np.ndarray:
         values = self.values[max(first, 0) : last]
         return quantile_of_each(sliding_window_view(values, min(window, len(values))), self.level)
 
     def jump(self, at: int, window: int) -> float:
-        return float(self.levels(at, at + window, window)[0] - self.levels(at - window, at, window)[0])
+        return float(self.baselines(at, at + window, window)[0] - self.baselines(at - window, at, window)[0])
 
     def jump_on(self, day: int) -> float:
         at = int(np.searchsorted(self.days, day))
@@ -79,11 +79,11 @@ class DailySeries:
     def candidates(self) -> list[int]:
         if len(self.values) < 2 * _WINDOW:
             return []
-        levels, cuts = self.levels(0, len(self.values)), set[int]()
-        jumps = np.abs(levels[_WINDOW:] - levels[:-_WINDOW])
+        baselines, cuts = self.baselines(0, len(self.values)), set[int]()
+        jumps = np.abs(baselines[_WINDOW:] - baselines[:-_WINDOW])
         while jumps.max() > _SMALLEST and len(cuts) < _MOST_CANDIDATES:
             start = int(jumps.argmax())
-            cuts.add(self._locate(start + _WINDOW, levels[start], levels[start + _WINDOW]))
+            cuts.add(self._locate(start + _WINDOW, baselines[start], baselines[start + _WINDOW]))
             jumps[max(start - _WINDOW, 0) : start + _WINDOW] = 0
         return sorted(cuts)
 
@@ -94,11 +94,11 @@ class DailySeries:
         return near - _WINDOW + 1 + int(np.cumsum(costs[0] - costs[1])[:-1].argmin())
 
     def _margin(self, first: int, at: int, last: int) -> float:
-        """At least 1 if the step is large, sharp and lasting, measured by how much the level wanders otherwise."""
+        """At least 1 if the step is large, sharp and lasting, measured by how much the baseline wanders otherwise."""
         if min(at - first, last - at) < _WINDOW or self.days[last - 1] - self.days[at] + 1 < _LASTING_DAYS:
             return 0.0
         sides = (max(first, at - _CONTEXT), at), (at, min(last, at + _CONTEXT))
-        before, after = (self.levels(*side) for side in sides)
+        before, after = (self.baselines(*side) for side in sides)
         size = median(after) - median(before)
         sign, size = np.sign(size), abs(size)
         noise = max(self.noise(*side) for side in sides)
@@ -108,7 +108,7 @@ class DailySeries:
             return 0.0
         gap = quantile(sign * after, 0.1) - quantile(sign * before, 0.9)
         sharp = min(sign * self.jump(at, _WINDOW // 2), sign * self.jump(at, _WINDOW))
-        remains = sign * (self.levels(max(at, sides[1][1] - 30), sides[1][1], 30)[0] - median(before))
+        remains = sign * (self.baselines(max(at, sides[1][1] - 30), sides[1][1], 30)[0] - median(before))
         # Past a point, a larger step need not be cleaner in proportion.
         clean = min(size, _PLAIN)
         return float(min(gap / (0.45 * clean), sharp / (0.7 * clean), remains / (0.6 * size)))
@@ -121,37 +121,37 @@ def capacity_steps(seen: Observations, usable: np.ndarray) -> list[Finding]:
     """Steps in energy for the same weather, in the daily peaks if there is no weather, or in both if it is rough."""
     if "power_kw" not in seen or not seen.peak_kw > 0:
         return []
-    energy = _witness(seen, usable, _energy) if seen.driver else None
+    energy = _fit_series(seen, usable, _energy) if seen.driver else None
     if energy and energy.noise() < _PRECISE:
         cuts = energy.steps()
         return _findings(seen, energy, cuts, energy.sizes(cuts))
-    peaks = _witness(seen, usable, _peaks)
+    peaks = _fit_series(seen, usable, _peaks)
     if energy is None:
         cuts = peaks.steps()
         return _findings(seen, peaks, cuts, peaks.sizes(cuts))
     return _confirmed(seen, energy, peaks) or _confirmed(seen, peaks, energy)
 
 
-def _confirmed(seen: Observations, witness: DailySeries, other: DailySeries) -> list[Finding]:
-    """A forecast's bias can step too, and haze can lower the peaks, but only the plant moves both."""
-    cuts = np.array(witness.steps(), dtype=int)
-    sizes = np.array(witness.sizes(cuts.tolist()))
-    seconds = np.array([other.jump_on(day) for day in witness.days[cuts]])
+def _confirmed(seen: Observations, series: DailySeries, other: DailySeries) -> list[Finding]:
+    """The steps that both series show. A forecast's bias can move the energy alone, and haze the peaks alone."""
+    cuts = np.array(series.steps(), dtype=int)
+    sizes = np.array(series.sizes(cuts.tolist()))
+    seconds = np.array([other.jump_on(day) for day in series.days[cuts]])
     agreed = seconds / sizes > 0.6
-    return _findings(seen, witness, cuts[agreed].tolist(), ((sizes + seconds) / 2)[agreed].tolist())
+    return _findings(seen, series, cuts[agreed].tolist(), ((sizes + seconds) / 2)[agreed].tolist())
 
 
-def _witness(seen: Observations, usable: np.ndarray, measure: _Measure) -> DailySeries:
-    """A fit across a step takes part of it for the season, so it is fitted again with the likely steps evened out."""
-    witness = measure(seen, usable, seen["power_kw"])
+def _fit_series(seen: Observations, usable: np.ndarray, measure: _Measure) -> DailySeries:
+    """The daily `measure`, refitted with the likely steps evened out, since a fit takes part of a step for season."""
+    series = measure(seen, usable, seen["power_kw"])
     for _ in range(2):
-        cuts = witness.steps() or [at for at in witness.candidates() if witness.stands_out(at)]
+        cuts = series.steps() or [at for at in series.candidates() if series.stands_out(at)]
         if not cuts:
             break
         jumps = np.zeros(len(seen.days.first))
-        jumps[witness.days[cuts]] = witness.sizes(cuts)
-        witness = measure(seen, usable, seen["power_kw"] / seen.days.spread(np.exp(jumps.cumsum())))
-    return witness
+        jumps[series.days[cuts]] = series.sizes(cuts)
+        series = measure(seen, usable, seen["power_kw"] / seen.days.spread(np.exp(jumps.cumsum())))
+    return series
 
 
 def _energy(seen: Observations, usable: np.ndarray, evened: np.ndarray) -> DailySeries:
@@ -166,14 +166,14 @@ def _peaks(seen: Observations, usable: np.ndarray, evened: np.ndarray) -> DailyS
     return DailySeries.of(ratio, 0.85, "Peak power on bright days, against a clear sky,")
 
 
-def _findings(seen: Observations, witness: DailySeries, cuts: list[int], sizes: list[float]) -> list[Finding]:
+def _findings(seen: Observations, series: DailySeries, cuts: list[int], sizes: list[float]) -> list[Finding]:
     findings = []
-    for at, last, ratio in zip(cuts, [*cuts[1:], len(witness.days)], np.exp(sizes).tolist(), strict=False):
-        day = witness.days[at]
+    for at, last, ratio in zip(cuts, [*cuts[1:], len(series.days)], np.exp(sizes).tolist(), strict=False):
+        day = series.days[at]
         date = seen.date(day)
         evidence = (
-            f"{witness.measure} {'rises' if ratio > 1 else 'falls'} to {ratio:.0%} of its earlier level on {date}, "
-            f"and stays there until {seen.date(witness.days[last - 1])}. The plant changed, or its meter or sensor did."
+            f"{series.measure} {'rises' if ratio > 1 else 'falls'} to {ratio:.0%} of its earlier level on {date}, "
+            f"and stays there until {seen.date(series.days[last - 1])}. The plant changed, or its meter or sensor did."
         )
         mend = "Training rescales the earlier days, if later ones bear the step out. If unplanned, inspect the plant."
         values = {"at": seen.starts[seen.days.first[day]].isoformat(), "date": date, "ratio": ratio}

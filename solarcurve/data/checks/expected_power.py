@@ -71,7 +71,7 @@ class Light:
         return self.on_planes(normals[used].astype(_FLOAT)) @ weights[used].astype(_FLOAT)
 
     def on_tracker(self) -> np.ndarray:
-        """Global irradiance on a level north-south axis."""
+        """Global irradiance on a horizontal north-south axis."""
         return self.dni * np.sqrt(np.maximum(1 - self.sun[:, 1] ** 2, 0)) + self.dhi
 
 
@@ -88,13 +88,13 @@ _CHUNK = 16_384  # rows at a time, so that the candidate planes stay in the proc
 _LOSS_PER_KELVIN = 0.004
 _HEATING_PER_IRRADIANCE = 0.028  # K per W/m²
 _MILD_AIR = 15.0  # °C, where the temperature is missing or impossible
-_LEVEL_DAYS = 45
+_BASELINE_DAYS = 45
 _PRECISE = 0.1
 
 
 @dataclass(frozen=True)
 class Expectation:
-    power_kw: np.ndarray  # at the plant's level of those weeks; NaN where the weather is missing
+    power_kw: np.ndarray  # at the plant's performance in those weeks; NaN where the weather is missing
     row_scatter: float  # of measured over expected power: about 0.02 with a sensor, 0.2 with a forecast
     day_scatter: float  # the same for daily energy
     arc_kw: np.ndarray  # the best guide to a day's shape: `power_kw` beside a sensor, else the shape under a clear sky
@@ -109,9 +109,9 @@ def expect_power(seen: Observations, trusted: np.ndarray) -> Expectation:
     power, shape = seen["power_kw"], fit_shape(seen, seen["power_kw"], trusted)
     ratio = daily_ratio(seen, power, shape, trusted)
     # The lower side counts, so that the days next to a step are not taken for a shortfall.
-    level = seen.from_nearby_days(lambda daily: np.fmin(*either_side(daily, _LEVEL_DAYS, 0.5, 7)), ratio)
+    baseline = seen.from_nearby_days(lambda daily: np.fmin(*either_side(daily, _BASELINE_DAYS, 0.5, 7)), ratio)
     usual = median(ratio[seen.reference_days])
-    expected = shape * seen.days.spread(np.where(np.isfinite(level), level, usual if usual > 0 else 1.0))
+    expected = shape * seen.days.spread(np.where(np.isfinite(baseline), baseline, usual if usual > 0 else 1.0))
     rows = thin(trusted & seen.reference & (expected > 0.25 * seen.peak_kw), _FIT_ROWS)
     known = np.where(seen.reference_days, ratio, np.nan)
     days = known / rolling_quantile(known, 15, least=5)
@@ -129,8 +129,8 @@ def daily_ratio(seen: Observations, power: np.ndarray, expected: np.ndarray, row
     """Each day's measured over expected energy on `rows`; NaN for a day with too little light to tell."""
     rows = rows & seen.high_sun & np.isfinite(power + expected)
     due, given = seen.days.sum(expected, rows), seen.days.sum(power, rows)
-    telling = (due > 0.15 * quantile(due[seen.reference_days], 0.75)) & (given > 0)
-    return np.divide(given, due, out=np.full(len(due), np.nan), where=telling)
+    has_light = (due > 0.15 * quantile(due[seen.reference_days], 0.75)) & (given > 0)
+    return np.divide(given, due, out=np.full(len(due), np.nan), where=has_light)
 
 
 def fit_shape(seen: Observations, power: np.ndarray, trusted: np.ndarray, clear: bool = False) -> np.ndarray:
@@ -140,32 +140,32 @@ def fit_shape(seen: Observations, power: np.ndarray, trusted: np.ndarray, clear:
     rows = thin(trusted & seen.reference & seen.high_sun & known & (power > 0), _FIT_ROWS)
     if len(rows) < _FEWEST_ROWS:
         return np.full(len(seen), np.nan)
-    light, others, heat = _sources(seen, rows, driver)
+    light, others, heat = _regressors(seen, rows, driver)
     planes = [light.on_planes(_PLANES)] if light else []
     weights = _robust_mixture(np.column_stack([*others, *planes]) * heat[:, None], power[rows])
     shape, lit = np.zeros(len(seen)), np.flatnonzero(seen.sun_up)
     for start in range(0, len(lit), _CHUNK):
         chunk = lit[start : start + _CHUNK]
-        light, others, heat = _sources(seen, chunk, driver)
+        light, others, heat = _regressors(seen, chunk, driver)
         mixed = light.on_mixture(_PLANES, weights[len(others) :]) if light else 0
         shape[chunk] = heat * (mixed + weights[: len(others)] @ np.array(others))
     return shape
 
 
-def _sources(
+def _regressors(
     seen: Observations, rows: np.ndarray, driver: str | None
 ) -> tuple[Light | None, list[np.ndarray], np.ndarray]:
     """The light on fixed planes, other irradiances that the plant might follow, and the share that heat leaves."""
-    level = np.maximum(seen[driver][rows], 0) if driver else seen.ghi_clear[rows]
+    irradiance = np.maximum(seen[driver][rows], 0) if driver else seen.ghi_clear[rows]
     if driver == "cloud_cover":
-        level = seen.ghi_clear[rows] * kasten_czeplak(level)
+        irradiance = seen.ghi_clear[rows] * kasten_czeplak(irradiance)
     air = seen["temp_air"][rows] if "temp_air" in seen else np.nan
     air = np.where(np.abs(air) < 60, air, _MILD_AIR)
-    heat = 1 - _LOSS_PER_KELVIN * (air + _HEATING_PER_IRRADIANCE * level - 25)
+    heat = 1 - _LOSS_PER_KELVIN * (air + _HEATING_PER_IRRADIANCE * irradiance - 25)
     if driver == "poa_global":
-        return None, [level], heat
-    light = Light.from_ghi(seen, rows, level) if driver else Light.clear(seen, rows)
-    return light, [level, light.dhi, light.on_tracker()], heat
+        return None, [irradiance], heat
+    light = Light.from_ghi(seen, rows, irradiance) if driver else Light.clear(seen, rows)
+    return light, [irradiance, light.dhi, light.on_tracker()], heat
 
 
 def _robust_mixture(candidates: np.ndarray, power: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from scipy.special import bdtrc
 
 from solarcurve.data.checks.expected_power import Expectation, daily_ratio, expect_power
 from solarcurve.data.checks.observations import (
-    IRRADIANCES,
+    MEASURED_IRRADIANCES,
     Observations,
     Runs,
     either_side,
@@ -21,15 +21,15 @@ from solarcurve.data.checks.observations import (
 
 _FREEZING = 1.0  # °C; air a little above zero still lets snow lie
 _THAW = 6.0
-_LEVEL_DAYS, _GOOD_DAY = 45, 0.75  # the quantile of those days' yields that snow seldom reaches
-_RARE = 0.05  # the share of mild days that fall below the bar
-_HIGHEST_BAR, _BAR_WITHOUT_MILD_DAYS = 0.7, 0.5
+_BASELINE_DAYS, _GOOD_DAY = 45, 0.75  # the quantile of those days' yields that snow seldom reaches
+_RARE = 0.05  # the share of mild days that fall below the threshold
+_HIGHEST_THRESHOLD, _THRESHOLD_WITHOUT_MILD_DAYS = 0.7, 0.5
 _FEWEST_MILD_DAYS = 15
 _CHANCE = 0.01
 
 
 def snow_possible(seen: Observations, off: np.ndarray) -> np.ndarray:
-    """Rows of days on which snow can lie, except where output stopped straight from a high level."""
+    """Rows of days on which snow can lie, except where output stopped straight from high power."""
     runs = Runs.of(off)
     tripped = off & runs.spread(seen["power_kw"][np.maximum(runs.first - 1, 0)] > 0.25 * seen.peak_kw)
     return ~tripped & seen.days.spread(wintry_days(seen))
@@ -53,11 +53,11 @@ def partly_covered(seen: Observations, trusted: np.ndarray, usual: Expectation) 
     if not wintry.any() or not seen.driver:
         return np.zeros(len(seen), dtype=bool)
     ratio = daily_ratio(seen, seen["power_kw"], usual.power_kw, trusted)
-    ratio /= seen.from_nearby_days(lambda daily: rolling_quantile(daily, _LEVEL_DAYS, _GOOD_DAY, least=7), ratio)
+    ratio /= seen.from_nearby_days(lambda daily: rolling_quantile(daily, _BASELINE_DAYS, _GOOD_DAY, least=7), ratio)
     known = seen.reference_days & np.isfinite(ratio)
-    mild, covered = ratio[known & ~wintry], _reports_snow(seen) & (ratio < _BAR_WITHOUT_MILD_DAYS)
+    mild, covered = ratio[known & ~wintry], _reports_snow(seen) & (ratio < _THRESHOLD_WITHOUT_MILD_DAYS)
     if len(mild) >= _FEWEST_MILD_DAYS:
-        low = wintry & (ratio < min(quantile(mild, _RARE), _HIGHEST_BAR))
+        low = wintry & (ratio < min(quantile(mild, _RARE), _HIGHEST_THRESHOLD))
         is_frequent = bdtrc(np.sum(low & known) - 1, np.sum(wintry & known), _RARE) < _CHANCE
         covered |= low & (is_frequent | _reports_snow(seen))
     return trusted & seen.sun_up & seen.days.spread(covered)
@@ -86,7 +86,7 @@ _EDGE_DAYS = 14
 
 
 def flag(seen: Observations, is_pv: bool = True) -> pd.DataFrame:
-    """Power that is not PV output is not held to what a plant would do."""
+    """A column of booleans for each of `FLAGS`. Unless it `is_pv`, the power is not compared with a plant's."""
     flags = {name: np.zeros(len(seen), dtype=bool) for name in FLAGS}
     flags["missing"], flags["out_of_range"] = missing(seen), impossible_irradiance(seen)
     flags["curtailed"] |= seen.marked_curtailed
@@ -132,17 +132,21 @@ def missing(seen: Observations) -> np.ndarray:
 
 
 def _reach(seen: Observations) -> float:
-    """Long rows, and rows interpolated from long ones, hold light from this far before and after their middle [rad]."""
+    """How far the sun moves in half a row [rad]. Short rows count as an hour, since they may be interpolated."""
     return math.radians(7.5 * max(seen.step_hours, 1.0))
 
 
 def impossible_irradiance(seen: Observations) -> np.ndarray:
-    height = np.clip(seen.sky.sun.cos_zenith.astype(np.float32) + _reach(seen), 0, 1)
+    cos_zenith = np.clip(seen.sky.sun.cos_zenith.astype(np.float32) + _reach(seen), 0, 1)
     # The "physically possible" limit of Long and Dutton (2002). A tilted plane can face a low sun.
-    level_limit = 2100 * height**1.2 + 100
-    highest = {"ghi": level_limit, "dhi": level_limit, "poa_global": np.float32(2100) * (height > 0) + 100}
+    horizontal_limit = 2100 * cos_zenith**1.2 + 100
+    highest = {
+        "ghi": horizontal_limit,
+        "dhi": horizontal_limit,
+        "poa_global": np.float32(2100) * (cos_zenith > 0) + 100,
+    }
     flagged = np.zeros(len(seen), dtype=bool)
-    for name in filter(seen.__contains__, IRRADIANCES):
+    for name in filter(seen.__contains__, MEASURED_IRRADIANCES):
         high = _HIGHEST_DNI if name == "dni" else seen.on_each_row(highest[name])
         flagged |= (seen[name] < _LOWEST_IRRADIANCE) | (seen[name] > high)
     return flagged
@@ -168,7 +172,7 @@ def frozen_power(seen: Observations) -> np.ndarray:
 
 def stale_irradiance(seen: Observations) -> dict[str, np.ndarray]:
     """For each irradiance column, the rows where it is frozen, or dark for whole days."""
-    stale = {name: _frozen(seen, seen[name], 10.0) for name in IRRADIANCES if name in seen}
+    stale = {name: _frozen(seen, seen[name], 10.0) for name in MEASURED_IRRADIANCES if name in seen}
     for name in stale.keys() - {"dni"}:
         # The thickest cloud passes about 1% of the clear-sky light.
         dark = seen.high_sun & (seen[name] < 0.003 * seen.ghi_clear)
@@ -201,24 +205,24 @@ def switched_off(seen: Observations, usual: Expectation) -> np.ndarray:
     power, expected = seen["power_kw"], usual.power_kw
     off = seen.sun_up & (power <= 0.001 * seen.peak_kw + 0.005 * np.nan_to_num(expected))
     # The less exact the weather, the more sun it takes, and for longer, to rule out a dark sky.
-    doubt = min(usual.row_scatter, 0.3)
-    sunshine = off & seen.high_sun & (expected > (0.08 + 0.4 * doubt) * seen.peak_kw)
+    uncertainty = min(usual.row_scatter, 0.3)
+    sunshine = off & seen.high_sun & (expected > (0.08 + 0.4 * uncertainty) * seen.peak_kw)
     runs = Runs.of(off)
     if seen.resolution_kw:
         # A coarse counter stands still until a whole step is made, which takes hours under a dark sky.
         least_due = runs.sum(np.nan_to_num(expected), off) * (0.5 if usual.is_precise else 0.05)
         sunshine &= runs.spread(least_due > seen.resolution_kw)
-    return off & runs.spread(runs.count(sunshine) >= seen.rows_in(1.0 if doubt > 0.1 else 0.0))
+    return off & runs.spread(runs.count(sunshine) >= seen.rows_in(1.0 if uncertainty > 0.1 else 0.0))
 
 
 def short_days(seen: Observations, trusted: np.ndarray, usual: Expectation) -> np.ndarray:
     """Whole days far below the weeks around them, as when some inverters are down or snow covers part of the array.
 
-    The bar is six times the plant's own day-to-day scatter, so an error of a forecast does not reach it.
+    The threshold is six times the plant's own day-to-day scatter, so an error of a forecast does not reach it.
     """
     floor = np.where(wintry_days(seen), 0.12, 0.02)
-    bar = np.clip(1 - 6 * usual.day_scatter, floor, 0.7) if seen.driver else 0.0
-    short = daily_ratio(seen, seen["power_kw"], usual.power_kw, trusted) < bar
+    threshold = np.clip(1 - 6 * usual.day_scatter, floor, 0.7) if seen.driver else 0.0
+    short = daily_ratio(seen, seen["power_kw"], usual.power_kw, trusted) < threshold
     if seen.resolution_kw:
         short &= seen.days.sum(usual.power_kw - seen["power_kw"], trusted) > 3 * seen.resolution_kw
     return trusted & seen.sun_up & seen.days.spread(short)
@@ -268,14 +272,14 @@ def at_daily_cap(seen: Observations, trusted: np.ndarray, usual: Expectation) ->
             continue
         long &= days.count(flat & np.roll(flat, 1)) >= 0.5 * count
         proven, likely = (long & it for it in _capped_days(seen, flat, cap, usual, band))
-        levels = np.sort(cap[likely & seen.reference_days])
+        caps = np.sort(cap[likely & seen.reference_days])
         peers, around = (
-            np.searchsorted(levels, cap * (1 + reach)) - np.searchsorted(levels, cap * (1 - reach))
+            np.searchsorted(caps, cap * (1 + reach)) - np.searchsorted(caps, cap * (1 - reach))
             for reach in (band / 2, _BELOW)
         )
-        # At a level known to be a cap, a brief touch counts too, where the weather is good enough to show the loss.
+        # At a power known to be a cap, a brief touch counts too, where the weather is good enough to show the loss.
         touched = days.max(usual.power_kw, flat) > cap * (1.03 + 3 * usual.row_scatter)
-        # A tracker's days are flat by nature, but at levels that spread evenly.
+        # A tracker's days are flat by nature, but at powers that spread evenly.
         recurring = peers >= _RECURRING_DAYS + 4 * (around - peers) * band / (2 * _BELOW - band)
         flagged |= flat & days.spread(proven | (recurring & (likely | touched)))
     passing = days.spread(1.07 * cap < seen.from_nearby_days(_reached_before_and_after, cap))
@@ -285,7 +289,7 @@ def at_daily_cap(seen: Observations, trusted: np.ndarray, usual: Expectation) ->
 def _capped_days(
     seen: Observations, flat: np.ndarray, cap: np.ndarray, usual: Expectation, band: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Days whose flat top proves a cap by itself, and days where it needs others at the same level."""
+    """Days whose flat top proves a cap by itself, and days where it needs others at the same power."""
     days = seen.days
     highest, lowest = days.max(usual.arc_kw, flat), days.min(usual.arc_kw, flat)
     # Without a sensor the arc may lie too low as a whole, so its rise over the flat part counts too.
@@ -294,8 +298,8 @@ def _capped_days(
     exact = days.min(seen["power_kw"], flat) >= cap * (1 - _EXACT)
     # A frozen logger also lies flat, but stays there when the light falls below its value.
     in_reach = lowest > cap * (0.9 - 3 * usual.row_scatter if usual.is_precise else 0.4)
-    beyond_doubt = (usual.is_precise & (highest > cap * (1.1 + 5 * usual.row_scatter))) | (exact & (excess > 1.15))
-    return held_back & in_reach & beyond_doubt, held_back & in_reach
+    is_certain = (usual.is_precise & (highest > cap * (1.1 + 5 * usual.row_scatter))) | (exact & (excess > 1.15))
+    return held_back & in_reach & is_certain, held_back & in_reach
 
 
 def _reached_before_and_after(peaks: np.ndarray) -> np.ndarray:

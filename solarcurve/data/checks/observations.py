@@ -45,8 +45,6 @@ class Finding:
         return f"{self.evidence} {self.mend}"
 
 
-# Statistics over runs of consecutive rows: days, stretches of one value, windows of days.
-
 _MAD_TO_SIGMA = 1.4826
 
 
@@ -99,7 +97,7 @@ def median(values: np.ndarray) -> float:
 
 
 def scatter(values: np.ndarray) -> float:
-    """A standard deviation that outliers do not move."""
+    """The median absolute deviation, scaled to the standard deviation of a normal distribution."""
     return _MAD_TO_SIGMA * median(np.abs(values - median(values)))
 
 
@@ -122,7 +120,7 @@ def thin(rows: np.ndarray, most: int) -> np.ndarray:
     return positions if len(positions) <= most else np.sort(np.random.default_rng(0).choice(positions, most, False))
 
 
-IRRADIANCES = ("poa_global", "ghi", "dni", "dhi")
+MEASURED_IRRADIANCES = ("poa_global", "ghi", "dni", "dhi")
 _SUN_SPAN = pd.Timedelta(minutes=5)
 _COARSE = 0.03  # of the peak
 _HIGH_SUN = np.cos(np.radians(80))
@@ -232,12 +230,12 @@ class Observations:
     def resolution_kw(self) -> float:
         """The step that power comes in, as from a counter of whole kWh; 0 unless it is coarse enough to matter."""
         power = self["power_kw"][thin(self.reference & (self["power_kw"] > 0), 2000)]
-        levels, counts = np.unique(np.round(power / self.peak_kw, 6), return_counts=True)
-        steps = levels[(levels >= _COARSE) & (counts >= max(3, 0.02 * len(power)))][:, None]
+        values, counts = np.unique(np.round(power / self.peak_kw, 6), return_counts=True)
+        steps = values[(values >= _COARSE) & (counts >= max(3, 0.02 * len(power)))][:, None]
         if not len(steps):
             return 0.0
         # A row holds whole steps, or else its part of one step that a log on change spread over several rows.
-        times = np.maximum(levels, steps) / np.minimum(levels, steps).clip(1e-6)
+        times = np.maximum(values, steps) / np.minimum(values, steps).clip(1e-6)
         fitting = (np.abs(times - np.round(times)) < 0.03) @ counts
         return float(steps[fitting.argmax(), 0] * self.peak_kw) if fitting.max() > 0.9 * len(power) else 0.0
 
@@ -331,11 +329,11 @@ class Sunlight:
         nearest = np.maximum(from_noon - _HOUR_ANGLE * (self.spread / 2 + margin), 0)
         return np.maximum(self.lift + self.swing * np.cos(nearest), 0)
 
-    def ceiling(self, height: np.ndarray) -> np.ndarray:
-        """More irradiance than a sun of this height gives. A tilted sensor may face a low sun."""
-        return SOLAR_CONSTANT * (np.minimum(5 * height, 1) if self.is_tilted else height)
+    def ceiling(self, cos_zenith: np.ndarray) -> np.ndarray:
+        """An upper bound on the irradiance [W/m²]. A tilted sensor may face a low sun."""
+        return SOLAR_CONSTANT * (np.minimum(5 * cos_zenith, 1) if self.is_tilted else cos_zenith)
 
 
-def clear_ghi(height: np.ndarray) -> np.ndarray:
-    """Haurwitz's cloudless sky [W/m²], with pvlib's coefficients, from cos(zenith)."""
-    return 1098 * height * np.exp(-0.059 / np.maximum(height, 1e-3))
+def clear_ghi(cos_zenith: np.ndarray) -> np.ndarray:
+    """Haurwitz's cloudless sky [W/m²], with pvlib's coefficients."""
+    return 1098 * cos_zenith * np.exp(-0.059 / np.maximum(cos_zenith, 1e-3))

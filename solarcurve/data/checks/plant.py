@@ -28,7 +28,7 @@ _FEWEST_CLEAR_DAYS = 4
 
 
 @dataclass(frozen=True)
-class _Shape:
+class _ClearDays:
     """A series on its clearest days, to be compared with the irradiance on any plane."""
 
     values: np.ndarray
@@ -64,19 +64,21 @@ class _Shape:
 
 
 def tilted_sensor(seen: Observations, usable: np.ndarray) -> list[Finding]:
-    shape = _Shape.on_clear_days(seen, seen["ghi"], usable) if seen.driver == "ghi" else None
+    """A column `ghi` whose clearest days fit a tilted plane better than a horizontal one."""
+    shape = _ClearDays.on_clear_days(seen, seen["ghi"], usable) if seen.driver == "ghi" else None
     # Clouds that come every afternoon also skew the days, but only a tilted sensor reads more than a clear sky gives.
     if shape is None or np.quantile(shape.values / shape.light.ghi, 0.9) < 1.12:
         return []
-    (tilt, azimuth, misfit), level = shape.best_plane(), shape.misfit_of(0, 0)
+    (tilt, azimuth, misfit), horizontal_misfit = shape.best_plane(), shape.misfit_of(0, 0)
     # Haze dims a low sun, which looks like a plane facing the pole; so do a few cloudy days, like any slight tilt.
     to_pole = abs(seen.system.site.latitude) > 10 and _apart(azimuth, 180 * (seen.system.site.latitude < 0)) < 60
-    telling = tilt >= 20 and shape.days >= 2 * _FEWEST_CLEAR_DAYS
-    if tilt < 15 or to_pole or misfit > (0.8 if telling else 0.4) * level:
+    is_well_shown = tilt >= 20 and shape.days >= 2 * _FEWEST_CLEAR_DAYS
+    if tilt < 15 or to_pole or misfit > (0.8 if is_well_shown else 0.4) * horizontal_misfit:
         return []
     evidence = (
         f"On its {shape.days} clearest days, ghi follows a plane of tilt {tilt}° and azimuth {azimuth}° to within "
-        f"{misfit:.0%}, but a level one only to within {level:.0%}. The sensor seems to be mounted with the modules."
+        f"{misfit:.0%}, but a level one only to within {horizontal_misfit:.0%}. "
+        "The sensor seems to be mounted with the modules."
     )
     mend = "In [data.columns], map that column as poa_global in place of ghi."
     return [Finding("tilted_sensor", evidence, mend, {"surface_tilt": tilt, "surface_azimuth": azimuth})]
@@ -87,7 +89,7 @@ def azimuth_convention(seen: Observations, usable: np.ndarray) -> list[Finding]:
     tilt, declared = seen.system.plant.surface_tilt, seen.system.plant.surface_azimuth
     if declared is None or "power_kw" not in seen:
         return []
-    shape = _Shape.on_clear_days(seen, seen["power_kw"], usable)
+    shape = _ClearDays.on_clear_days(seen, seen["power_kw"], usable)
     if shape is None:
         return []
     found_tilt, found, misfit = shape.best_plane()
@@ -123,31 +125,32 @@ _CLOUDY_CHANGE = 0.1  # under a steady sky, the changes are noise
 
 
 def unrelated_weather(seen: Observations) -> list[Finding]:
+    """Looked-up GHI whose changes from day to day have no rank correlation with those of the power."""
     if "power_kw" not in seen or seen.driver != "ghi" or "ghi" not in seen.dataset.lookups:
         return []
-    levels = daily_levels(seen)
-    changes = levels.diff().dropna()  # which leaves out the seasons
-    if len(levels) < _FEWEST_COMPARED_DAYS or changes.abs().quantile(0.8).max() < _CLOUDY_CHANGE:
+    indices = daily_clear_sky_indices(seen)
+    changes = indices.diff().dropna()  # which leaves out the seasons
+    if len(indices) < _FEWEST_COMPARED_DAYS or changes.abs().quantile(0.8).max() < _CLOUDY_CHANGE:
         return []
     correlation = float(changes.corr("spearman").iloc[0, 1])
     if not correlation < _LEAST_CORRELATION:
         return []
     evidence = (
-        f"The weather does not tell the plant's bright days from its dull ones: over {len(levels)} days, their "
+        f"The weather does not tell the plant's bright days from its dull ones: over {len(indices)} days, their "
         f"changes from day to day have a correlation of {correlation:.2f}."
     )
     mend = "In [site], check latitude and longitude, and their signs. If they are right, try another source of weather."
-    return [Finding("unrelated_weather", evidence, mend, {"correlation": correlation, "days": len(levels)})]
+    return [Finding("unrelated_weather", evidence, mend, {"correlation": correlation, "days": len(indices)})]
 
 
-def daily_levels(seen: Observations) -> pd.DataFrame:
+def daily_clear_sky_indices(seen: Observations) -> pd.DataFrame:
     """Power and GHI against a clear sky on the days with output, each as a share of its mean."""
     known = np.isfinite(seen["power_kw"] + seen["ghi"]) & ~seen.marked_curtailed
     sums = pd.DataFrame({name: seen.days.sum(seen[name], known) for name in ("power_kw", "ghi")})
     clear = pd.Series(seen.days.sum(seen.ghi_clear, known))
     is_whole = clear > 0.8 * seen.days.sum(seen.ghi_clear, seen.sun_up)
-    levels = sums.div(clear, axis=0)[is_whole & (sums["power_kw"] > 0)]
-    return levels / levels.mean()
+    indices = sums.div(clear, axis=0)[is_whole & (sums["power_kw"] > 0)]
+    return indices / indices.mean()
 
 
 # Sensors that have stopped.
@@ -158,6 +161,7 @@ _SECONDARY = ("temp_air", "temp_module", "wind_speed")
 
 
 def dead_sensors(seen: Observations) -> list[Finding]:
+    """Weather columns that hold one value, or stay dark, for days on end."""
     dead = {}
     for name, stale in stale_irradiance(seen).items():
         days = seen.days.count(stale & seen.high_sun) > 0.8 * seen.days.count(seen.high_sun)
@@ -189,7 +193,7 @@ _HIGH_NOON = np.cos(np.radians(45))
 
 
 def zero_export(seen: Observations) -> Finding | None:
-    """Judged month by month, since a winter's output may never pass the load."""
+    """Power that follows a load on bright days. Judged month by month, since in winter it may never pass the load."""
     if seen.marked_curtailed.any() or seen.resolution_kw:
         return None
     power = np.where(seen["power_kw"] > 0, seen["power_kw"], np.nan)  # an outage says nothing here
@@ -225,7 +229,7 @@ def zero_export(seen: Observations) -> Finding | None:
 
 
 def _is_held_back(power: np.ndarray, cos_zenith: np.ndarray, light: np.ndarray | None) -> bool:
-    """The arguments have a row for each day, and a column for each time of day."""
+    """Whether bright afternoons stay at a load. The arguments have a row per day, and a column per time of day."""
     height = _each_column(cos_zenith, 0.5)
     noon, times = int(np.nanargmax(height)), np.arange(len(height))
     morning = (times < noon) & (height > 0.15 * height[noon]) & (height < 0.75 * height[noon])
@@ -233,19 +237,19 @@ def _is_held_back(power: np.ndarray, cos_zenith: np.ndarray, light: np.ndarray |
     if not morning.any():
         return False
     # Without weather, the morning tells a bright day: the battery has room then.
-    telling = power[:, morning] if light is None else light[:, morning | afternoon]
-    brightness = pd.DataFrame(telling).mean(axis=1).to_numpy()
+    sky = power[:, morning] if light is None else light[:, morning | afternoon]
+    brightness = pd.DataFrame(sky).mean(axis=1).to_numpy()
     bright = brightness >= quantile(brightness, 0.7)
     if bright.sum() < 2:
         return False
     usual, highest = _each_column(power[bright], 0.5), _each_column(power, 0.95)
-    level = median(usual[afternoon])
-    stops_rising = level < quantile(usual[morning], 0.9)
+    load = median(usual[afternoon])
+    stops_rising = load < quantile(usual[morning], 0.9)
     # Afternoon clouds lower the output too. But a load is much the same every day, and does not sink with the sun.
     readings = power[:, afternoon]
-    alike = np.count_nonzero(np.abs(readings - level) < 0.35 * level) / max(np.isfinite(readings).sum(), 1)
+    alike = np.count_nonzero(np.abs(readings - load) < 0.35 * load) / max(np.isfinite(readings).sum(), 1)
     evening = (times > noon) & (height > 0.2 * height[noon]) & ~afternoon
-    lasting = median(usual[evening]) / level
+    lasting = median(usual[evening]) / load
     is_load = alike > (0.2 if lasting > 0.65 else 0.5)
     # Shade, or a plane that faces away, is as low on every day. Here other days show what the hour can give.
     gap, share = (0.15, 0.35) if alike > 0.5 and lasting > 0.8 else (0.3, 0.5)
@@ -256,7 +260,7 @@ def _is_held_back(power: np.ndarray, cos_zenith: np.ndarray, light: np.ndarray |
 
 
 def _ignores_the_light(power: np.ndarray, light: np.ndarray, day: np.ndarray) -> bool:
-    """Under a high sun, no plane makes as little of strong light as a plant does that is held to an even load."""
+    """Whether strong light gives far less power per W/m² than weak light. Under a high sun, no plane does that."""
     power, light = power[:, day], light[:, day]
     known = np.isfinite(power)
     weak, strong = known & (light > 50) & (light < 200), known & (light > 600)
@@ -297,7 +301,7 @@ def not_pv_power(seen: Observations) -> Finding | None:
 
 
 def _counter(seen: Observations) -> Finding | None:
-    """Power falls about as often as it rises. A counter falls only when it starts again."""
+    """A counter of energy, which falls only when it starts again. Power falls about as often as it rises."""
     power = seen["power_kw"]
     changes = np.diff(power[np.isfinite(power)])
     rises, falls = int((changes > 0).sum()), int((changes < 0).sum())
@@ -375,20 +379,20 @@ def _import_meter(seen: Observations) -> Finding | None:
 
 
 def _idle_in_daylight(seen: Observations) -> Finding | None:
-    """No output until the light passes a level, day after day. Sky light alone starts a plant that faces any way."""
+    """No output below some irradiance, day after day, though sky light alone starts a plant that faces any way."""
     power, days = seen["power_kw"], _producing_days(seen)
     if seen.sensor:
-        light, level = seen[seen.sensor], _SURELY_ON
+        light, threshold = seen[seen.sensor], _SURELY_ON
     else:
         # The higher the season's sun, the surer it is that its brighter days are not overcast.
         light = seen.ghi_clear
-        level = float(np.interp(median(seen.days.max(light)), [400, 750], _SURELY_ON_IF_CLEAR))
+        threshold = float(np.interp(median(seen.days.max(light)), [400, 750], _SURELY_ON_IF_CLEAR))
         energy = seen.days.sum(power, power > 0)
         days &= energy >= quantile(energy[days], 0.5)
     # A coarse meter shows nothing until the first step of its last digit.
-    level += 1500 * seen.resolution_kw / seen.peak_kw
+    threshold += 1500 * seen.resolution_kw / seen.peak_kw
     known = np.isfinite(power + light) & ~seen.marked_curtailed
-    due = seen.days.count(known & (light > level))
+    due = seen.days.count(known & (light > threshold))
     days &= due > 0
     idle_hours = (due - seen.days.count(known & (power > 0)))[days] * seen.step_hours
     short = idle_hours > 0
@@ -421,8 +425,8 @@ def _follows_the_sun(seen: Observations) -> bool:
     energy, light = (seen.days.sum(seen[name], known)[days] for name in ("power_kw", seen.sensor))
     if days.sum() < 7 or min(energy.std(), light.std()) == 0:
         return _is_higher_by_day(seen)
-    likeness = np.corrcoef(energy, light)[0, 1]
-    return likeness > (0.3 if _is_higher_by_day(seen) else 0.7)
+    correlation = np.corrcoef(energy, light)[0, 1]
+    return correlation > (0.3 if _is_higher_by_day(seen) else 0.7)
 
 
 def _net_export(seen: Observations, evidence: str) -> Finding:

@@ -221,8 +221,13 @@ def bright_index(light: Sunlight) -> float | None:
     return float(np.quantile(light.irradiance[high] / clear_ghi(cos_zenith[high]), 0.95))
 
 
-def irradiance_fault(light: Sunlight, reading: Reading, trained_index: float | None = None) -> UnitFault | None:
-    """Irradiance that is far fainter or brighter than any sky. `trained_index` is `bright_index` in training."""
+def irradiance_fault(
+    light: Sunlight, reading: Reading, trained_index: float | None = None, faintest: float = _FAINTEST
+) -> UnitFault | None:
+    """Irradiance that is far fainter or brighter than any sky.
+
+    `trained_index` is `bright_index` in training. A peak below `faintest` of the clear sky's is a fault by itself.
+    """
     # A source that was as faint or as bright in training is judged by its own scale.
     usual = 1.0 if trained_index is None else trained_index
     scale = usual if usual < _DULL and light.name != "dhi" else 1.0
@@ -236,7 +241,7 @@ def irradiance_fault(light: Sunlight, reading: Reading, trained_index: float | N
     evidence = f"peaks at {number(peak)} W/m², where a clear sky gives about {number(clear_peak)}"
     if peak == 0:
         return UnitFault(reading, "is 0 in every row in daylight", fix="if it is missing, leave it empty")
-    if peak < _FAINTEST * clear_peak:
+    if peak < faintest * clear_peak:
         units = reading.units_giving(peak, 0.1 * clear_peak, 1.4 * clear_peak)
         return UnitFault(reading, evidence, units, clear_peak / peak)
     most = np.maximum(np.minimum(_BRIGHTEST * clear, _MOST_LIGHT), scale * light.ceiling(cos_zenith))
@@ -330,6 +335,7 @@ def range_warning(name: str, values: np.ndarray, trained: ColumnStatistics) -> s
 
 # Findings in a history.
 
+_FAINTEST_HISTORY = 0.025  # a history, unlike a forecast, is more than one dark day
 _LOGGER_MINUTES = (30, 15, 10, 5)
 
 
@@ -343,7 +349,8 @@ def irradiance_scale(seen: Observations) -> list[Finding]:
     light = Sunlight.of(seen.system.site, seen.dataset.table[name], name == "poa_global", seconds, hours, False)
     # Days on which the sensor is dead say nothing of its unit.
     light = light.select(np.isin(light.day, light.day[light.irradiance > 0]))
-    fault = irradiance_fault(light, Reading.of(name, seen.dataset.sources, timing.step.total_seconds() / 3600))
+    reading = Reading.of(name, seen.dataset.sources, timing.step.total_seconds() / 3600)
+    fault = irradiance_fault(light, reading, faintest=_FAINTEST_HISTORY)
     if fault is None or not fault.factor > 1:
         return []
     example = f', such as unit = "{fault.units[0]}"' if fault.units else ""

@@ -80,7 +80,7 @@ def check_weather(
     files: Sequence[Source] = (),
     ghi_is_tilted: bool = False,
 ) -> Iterator[str]:
-    """A sentence on each fault of the `inputs`. `files` say how the rows were read, unless they are from a frame."""
+    """A warning for each fault of the `inputs`. `files` say how the rows were read, unless they are from a frame."""
     arguments = inputs, trained, files, ghi_is_tilted
     stride = min(len(rows.table) // _MOST_ROWS, _SAMPLED_STEP // rows.timing.step)
     # A sample of long, fine weather shows whether anything is wrong. Only then are all rows counted.
@@ -105,29 +105,29 @@ def _warnings(
     lights = _lights(site, rows, columns, ghi_is_tilted)
     fix = _FIX_FILE if files else _FIX_FRAME
     step_hours = rows.timing.step.total_seconds() / 3600
-    doubts: list[UnitFault | str | None] = [
+    warnings: list[UnitFault | str | None] = [
         clock_warning(light, trained.late_hours, trained.night_light, fix) for light in lights[:1]
     ]
-    if not any(doubts):  # against the wrong sun, any irradiance looks wrong
+    if not any(warnings):  # against the wrong sun, any irradiance looks wrong
         for light in lights:
-            doubts.append(
+            warnings.append(
                 irradiance_fault(light, Reading.of(light.name, files, step_hours), trained.clear_levels.get(light.name))
             )
     for name, values in columns.items():
         if name not in IRRADIANCES:
-            doubts.append(_unit_fault(site, rows, name, values, trained.levels.get(name), files))
-    return map(str, filter(None, doubts))
+            warnings.append(_unit_fault(site, rows, name, values, trained.levels.get(name), files))
+    return map(str, filter(None, warnings))
 
 
-def warn_or_refuse(doubts: Sequence[str], notes: Sequence[str], strict: bool) -> None:
-    """`doubts` question the result, and `strict` refuses them. `notes` only inform."""
+def warn_or_refuse(warnings: Sequence[str], notes: Sequence[str], strict: bool) -> None:
+    """Log `notes` and `warnings`. Under `strict`, a warning is an error."""
     for note in notes:
         _log.warning(note)
-    if strict and doubts:
+    if strict and warnings:
         asked = "--strict" if ON_COMMAND_LINE.get() else "strict=True"
-        raise InputError(f"{asked} refuses this weather. {' '.join(doubts)}")
-    for doubt in doubts:
-        _log.warning(doubt)
+        raise InputError(f"{asked} refuses this weather. {' '.join(warnings)}")
+    for warning in warnings:
+        _log.warning(warning)
 
 
 def _columns(rows: WeatherRows, inputs: Collection[str]) -> dict[str, np.ndarray]:

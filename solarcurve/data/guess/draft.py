@@ -1,4 +1,4 @@
-"""A first [[data]] table for a file."""
+"""A first [[data]] table for a file, with each setting marked as read from it, guessed, or left to the user."""
 
 import re
 from collections.abc import Sequence
@@ -29,8 +29,6 @@ from solarcurve.data.units import UNITS, standard_unit
 from solarcurve.errors import InputError
 from solarcurve.formatting import quote, spell_duration
 from solarcurve.physics.plant import Site
-
-# The settings of one [[data]] table, each marked as read from the file, guessed, or left to the user.
 
 Coordinates = tuple[float, float]
 _CHOICES = {"sum_over": "each stamp has a row for each inverter", "where": "these rows follow the sun"}

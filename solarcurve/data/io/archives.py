@@ -128,7 +128,7 @@ def to_utf8(data: bytes, origin: str, declared: str | None, expected: Iterable[s
 
 
 def _without_nulls(data: bytes, origin: str, notes: list[str]) -> bytes:
-    """A logger that lost power leaves these, and may begin its next line where the torn one broke off."""
+    """Drop the NUL bytes that a logger leaves on losing power. Its next line may begin where the torn one ended."""
     lines, torn = data.split(b"\n"), []
     for number, line in enumerate(lines):
         start, nulls, rest = line.rpartition(b"\x00" * 4)

@@ -234,7 +234,7 @@ def _rates(times: np.ndarray, totals: np.ndarray, step: int) -> tuple[np.ndarray
     return changes[lasts], rates[lasts]
 
 
-# One source's files to raw rows: instants, and the wanted columns as numbers, in file order.
+# Reading a source: instants, and the wanted columns as numbers, in file order.
 
 OpenTable = Callable[[Path, Source], Table]
 
@@ -333,7 +333,7 @@ def _read_file(source: Source, path: Path, table: Table, predicting: bool, optio
 
 
 def _without_absent_selectors(source: Source, table: Table) -> Source:
-    """A curve trained on an archive, an ensemble or a long table is often given one plain forecast."""
+    """Drop the keys that select runs, members or rows by a column that a plain forecast lacks."""
     absent = {
         name
         for name in (source.issue_time, source.member, source.sum_over, *source.where)

@@ -200,8 +200,6 @@ def _read(
     return table
 
 
-# The one way in which any data file becomes a table.
-
 _BINARY_READERS = {PARQUET_MAGIC: read_parquet, WORKBOOK_MAGIC: read_workbook}
 
 

@@ -34,25 +34,25 @@ from solarcurve.physics.plant import Site
 
 _SHARES_BEFORE: dict[Label, float] = {"end": 1.0, "center": 0.5, "start": 0.0}
 # As shares of the largest value. Packing into 16 bits or fewer moves a total a little either way.
-_REAL_FALL, _LEVEL = 0.05, 1e-3
+_REAL_FALL, _FLAT = 0.05, 1e-3
 
 
 def light_accumulates(variables: Iterable[Variable]) -> bool | None:
-    """ERA5 and ERA5-Land describe their sums alike. Their sunlight tells them apart, and rain follows it."""
+    """Whether the sums are running totals, judged by the irradiance. ERA5 and ERA5-Land describe theirs alike."""
     light = next((it for it in variables if it.name == "ssrd" or "shortwave" in it.standard_name), None)
     return _accumulates(light.rows) if light and light.unit[0] == "J/m2" else None
 
 
 def _accumulates(rows: pd.DataFrame, restart: float = 0) -> bool | None:
-    """A running total never falls. That shows over a whole day, or as a level stretch; without either, None."""
+    """Whether the values are a running total, which never falls. None without a whole day or a flat stretch to tell."""
     values = rows[NEAREST]
     groups = [rows["run"], rows["member"], _origins(rows, restart)]
     rise = values.groupby(groups).diff()
     if (rise < -_REAL_FALL * values.max()).any():
         return False
-    is_level = (rise.abs() <= _LEVEL * values.max()) & (values > _REAL_FALL * values.max())
+    is_flat = (rise.abs() <= _FLAT * values.max()) & (values > _REAL_FALL * values.max())
     is_whole_day = (rows["time"] - rows["time"].groupby(groups).transform("min") >= DAY - HOUR) & (values > 0)
-    return True if is_level.sum() >= 2 or is_whole_day.any() else None
+    return True if is_flat.sum() >= 2 or is_whole_day.any() else None
 
 
 def _origins(rows: pd.DataFrame, restart: float) -> pd.Series:
@@ -65,7 +65,7 @@ def _carries_over(rows: pd.DataFrame, origins: pd.Series) -> bool:
     """Whether a total goes on past every midnight, as that of a forecast does whose run the file does not name."""
     earlier = rows[NEAREST].groupby(rows["member"]).shift()
     new_day = (origins.groupby(rows["member"]).diff() > 0) & (earlier > 0) & (rows["run"] == NO_RUN)
-    return bool(new_day.any() and (rows[NEAREST] >= earlier * (1 - _LEVEL))[new_day].all())
+    return bool(new_day.any() and (rows[NEAREST] >= earlier * (1 - _FLAT))[new_day].all())
 
 
 def separate_periods(
@@ -124,7 +124,7 @@ def _with_periods(
 
 
 def _differences(rows: pd.DataFrame, is_mean: bool) -> pd.DataFrame:
-    """Of values that share their start, each gives what was added since the one before."""
+    """The increments between values that accumulate from the same start."""
     rows = rows[rows["end"] > rows["start"]].sort_values(["run", "member", "end"], ignore_index=True)
     points = [name for name in (NEAREST, *DIRECTIONS) if name in rows]
     totals = rows[points].mul(rows["end"] - rows["start"] if is_mean else 1, axis=0)
@@ -137,7 +137,7 @@ def _differences(rows: pd.DataFrame, is_mean: bool) -> pd.DataFrame:
     return rows.assign(start=starts).sort_values([*KEYS, "start"]).drop_duplicates(KEYS, keep="last")
 
 
-# One source's NetCDF or GRIB files to raw rows, at the grid point nearest to the plant.
+# Reading a source, at the grid point nearest to the plant.
 
 _SNOW_PER_WATER = 7.0  # by depth, as in Open-Meteo's snowfall
 
@@ -195,7 +195,7 @@ def _names(spec: Column) -> tuple[str, ...]:
 
 
 def _specs(contents: Contents, source: Source, predicting: bool, notes: list[str]) -> dict[str, Column]:
-    """A curve that was trained on other files finds its weather by the well-known names."""
+    """The variable for each column. When predicting, a well-known name stands in for a mapped one that is absent."""
     known = recognise(contents.variables)
     specs = dict(source.columns or known)
     if not predicting:

@@ -114,7 +114,7 @@ def find_layout(rows: Sequence[Row], origin: str, header_line: int | None) -> La
 
 
 def _is_damaged_data(row: Row, above: list[Row], kinds: list[Kind]) -> bool:
-    """A first row with a faulty stamp or cells must be reported as such, not vanish into the header."""
+    """Whether a row is data with a faulty stamp or cells, which must be reported and not taken for a header."""
     has_numbers = any(kind == kind_of(cell) == "number" for cell, kind in zip(row, kinds, strict=False))
     is_named = any(len(it) >= len(kinds) and _names_all(list(it[: len(kinds)])) for it in above)
     return has_numbers and is_named and not is_annotation(row) and not re.fullmatch(r"\D*[^\W\d]\D*", row[0])
@@ -353,7 +353,7 @@ def _footer(columns: list[pa.Array], rows: np.ndarray, layout: Layout) -> np.nda
 
 
 def _without_torn_lines(table: Table, named: int) -> Table:
-    """More cells than names means that cells have slid sideways: in a rare line, because a power cut tore it."""
+    """Leave out the rare line with more cells than names, as a power cut tears one."""
     torn = np.zeros(len(table), bool)
     for column in table.fields[named:]:
         filled = pc.fill_null(pc.not_equal(pc.utf8_trim_whitespace(column.cells), ""), False)

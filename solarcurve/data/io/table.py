@@ -125,7 +125,7 @@ def _floats(cells: pa.Array) -> np.ndarray:
     return cells.cast(pa.float64()).to_numpy(zero_copy_only=False, writable=True)
 
 
-# A file's table: columns found by name and parsed on request, with the line of every row.
+# Columns, found by name and parsed on request, with the line of every row.
 
 _FLAGS = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "off": 0.0}
 _BRACKETS = r"\s*[(\[]([^()\[\]]*)[)\]]\s*$"
@@ -347,7 +347,7 @@ def fields_of(table: pa.Table) -> list[Field]:
     return [Field(name, cells.combine_chunks()) for name, cells in zip(table.column_names, columns, strict=True)]
 
 
-# What the format modules share.
+# Helpers for the readers of known formats.
 
 
 def as_file(data: bytes) -> io.StringIO:

@@ -351,7 +351,7 @@ def _are_ranges(endings: list[str], rows: np.ndarray, seconds: np.ndarray) -> bo
 
 
 def _half_converted(days: list[str], readings: dict[int, dict[str, date]], order: str) -> int | None:
-    """A spreadsheet set to the other order converts the dates that it can, wrongly, and leaves the rest as text."""
+    """Find a date that a spreadsheet swapped: it converts those that fit its order, and leaves the rest as text."""
     converted = {n: it[order] for n, it in readings.items() if re.match(r"\d{4}-", days[n])}
     left = [it[order] for n, it in readings.items() if n not in converted]
     if (
@@ -378,7 +378,7 @@ def _choose_order(choices: dict[str, list[date]], example: str) -> str | None:
     return first if all(choices[other] == choices[first] for other in others) else None
 
 
-# From a table's time columns and what was declared of them to instants.
+# Clock times to instants, in the declared zone.
 
 TYPICAL_YEAR = 1990
 _ZONE_IN_HEADER = re.compile(r"[(\[ ]((?:UTC|GMT)(?:\s*[+-]\d\d?(?::?\d\d)?)?)[)\]]?$")

@@ -308,7 +308,7 @@ def prepare_history(readings: Iterable[Rows], system: System, join: JoinSettings
 
 
 def _with_possible_secondaries(series: Series, rows: Rows) -> Series:
-    """A bad secondary value must not cost its row. Power and the irradiance that drives it are left to the flags."""
+    """Blank impossible secondary values, and keep their rows. Power and its irradiance are left to the flags."""
     secondary = {"temp_air", "temp_module", "wind_speed"} | ({"dni", "dhi"} if "ghi" in rows.channels else set())
     cleaned = {
         name: without_impossible(name, cells, f"{rows.origin}, {name}", rows.notes, _TEMPERATURES.get(name))

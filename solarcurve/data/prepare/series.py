@@ -377,8 +377,8 @@ def increments(totals: np.ndarray, follows: np.ndarray, from_zero: np.ndarray) -
     rise = np.where(from_zero, totals, rise)
     rises = rise[rise > 0]
     large = np.quantile(rises, 0.9, method="lower") if len(rises) else np.inf
-    level = np.abs(np.r_[np.nan, totals[:-1]])
-    rounding = (rise < 0) & (-rise <= _ROUNDING * np.where(level > 0, np.minimum(large, level / 5), large))
+    previous = np.abs(np.r_[np.nan, totals[:-1]])
+    rounding = (rise < 0) & (-rise <= _ROUNDING * np.where(previous > 0, np.minimum(large, previous / 5), large))
     rise[rounding] = 0.0
     faulty = rise < 0
 
@@ -386,7 +386,7 @@ def increments(totals: np.ndarray, follows: np.ndarray, from_zero: np.ndarray) -
     changes = np.flatnonzero(np.nan_to_num(rise) != 0)
     first, then = changes[:-1], changes[1:]
     returns = then[(rise[first] < 0) & (rise[then] >= -rise[first])]
-    # One that leaps and comes back is the reverse, where a reset would go below the earlier level.
+    # One that leaps and comes back is the reverse, where a reset would go below the earlier reading.
     leaps = first[(then == first + 1) & (rise[then] < 0) & (rise[first] >= -rise[then]) & (totals[then] > 0)]
     suspects = np.r_[returns, leaps]
     others = np.delete(rise, suspects)

@@ -28,7 +28,7 @@ from solarcurve.version import __version__
 _log = logging.getLogger(__name__)
 
 
-# Asking a service patiently: within its rate limit, and again after a fault that may pass.
+# Rate limits and retries.
 
 _Answer = TypeVar("_Answer")
 
@@ -41,7 +41,7 @@ class ServiceError(SolarcurveError):
 
 
 class PassingError(Exception):
-    """A fault that may be gone at the next attempt. Its text completes a sentence about the service."""
+    """A transient fault, which is retried. Its text completes a sentence about the service."""
 
     def __init__(self, what: str, pause: float = 0.0) -> None:
         super().__init__(what)
@@ -361,20 +361,20 @@ def _fault(response: requests.Response, body: bytes, service: str, query: Query)
     with suppress(ValueError, KeyError, TypeError):
         reason = _without_key(str(json.loads(body)["reason"]))
     reason = "".join(letter if letter.isprintable() else " " for letter in reason[:300]).rstrip(". ")
-    said = f"{status}: {reason}" if reason else f"status {status}"
+    answer = f"{status}: {reason}" if reason else f"status {status}"
     asked = response.headers.get("Retry-After", "")
     pause = float(asked) if asked.isdecimal() else 0.0
     if status == 429 and re.search("hour|daily|day|tomorrow|month", reason, re.I):
-        return ServiceError(f"{service} takes no more requests for now ({said}).")
+        return ServiceError(f"{service} takes no more requests for now ({answer}).")
     if status == 429:
-        return PassingError(f"is limiting requests ({said})", pause or (60 if "minute" in reason.lower() else 0))
+        return PassingError(f"is limiting requests ({answer})", pause or (60 if "minute" in reason.lower() else 0))
     if status >= 500 or status == 408:
-        return PassingError(f"is out of order ({said})", pause)
+        return PassingError(f"is out of order ({answer})", pause)
     if reason and "key" in reason.lower():
-        return InputError(f"{service} refused the request ({said}). Check SOLARCURVE_OPEN_METEO_KEY.")
+        return InputError(f"{service} refused the request ({answer}). Check SOLARCURVE_OPEN_METEO_KEY.")
     if status == 400 and query.model:
-        return InputError(f'{service} refused the model "{query.model}" ({said}). Check models under [weather].')
-    return ServiceError(f"{service} refused the request ({said}).")
+        return InputError(f'{service} refused the model "{query.model}" ({answer}). Check models under [weather].')
+    return ServiceError(f"{service} refused the request ({answer}).")
 
 
 def _key() -> str | None:

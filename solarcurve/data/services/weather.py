@@ -133,7 +133,7 @@ def update_cache(
 
 
 def _do_without(error: ServiceError, held: Sequence[tuple[set[date], set[date]]]) -> str:
-    """A cache will do if it lacks only the latest days. One whose first download broke off will not."""
+    """Fall back on the cache in an outage, if it lacks only the latest days."""
     lacking: set[date] = set()
     for days, wanted in held:
         absent = wanted - days

@@ -8,8 +8,6 @@ import pandas as pd
 
 from solarcurve.errors import InputError, suggest
 
-# What a stamp marks, and how long its row lasts.
-
 Label = Literal["start", "end", "center", "instant"]
 SHARE_BEFORE_STAMP = {"start": 0.0, "center": 0.5, "end": 1.0, "instant": 0.0}
 SHARE_AFTER_STAMP = {"start": 1.0, "center": 0.5, "end": 0.0, "instant": 0.0}
@@ -229,18 +227,18 @@ def _means(values: np.ndarray, source: Support, starts: np.ndarray, duration: in
     target = np.searchsorted(starts, begin, side="right") - 1
     inside = (row >= 0) & (begin < ends[row]) & (target >= 0) & (begin < starts[target] + duration)
     begin, width, row, target = begin[inside], width[inside], row[inside], target[inside]
-    level = values[row]
+    mean = values[row]
     if source.instants:
-        level = level + (values[row + 1] - level) * (begin - source.starts[row] + width / 2) / lengths[row]
-    known = ~np.isnan(level)
+        mean = mean + (values[row + 1] - mean) * (begin - source.starts[row] + width / 2) / lengths[row]
+    known = ~np.isnan(mean)
     share = width[known] / duration
     covered = np.bincount(target[known], share, len(starts))
-    total = np.bincount(target[known], level[known] * share, len(starts))
+    total = np.bincount(target[known], mean[known] * share, len(starts))
     return np.where(covered >= MIN_COVERAGE - 1e-9, total / np.maximum(covered, 1e-9), np.nan)
 
 
 def refuse_daily_totals(origin: str, clock: np.ndarray, predicting: bool = False) -> None:
-    """`clock` holds the stamps as datetime64[us], without a zone. One may ask for the power at each day's noon."""
+    """Refuse one row a day, unless it asks to predict at a time of day. `clock` is datetime64[us], without a zone."""
     times = clock.view(np.int64)
     if len(times) < 2 or 0 < abs(int(times[1]) - int(times[0])) < 23 * HOUR:
         return

@@ -12,8 +12,6 @@ import pandas as pd
 from solarcurve.errors import InputError, suggest
 from solarcurve.physics.plant import Site
 
-# Time zones, and turning clock time into instants across daylight saving changes.
-
 _FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])(\d{1,2})(?::?([0-5]\d))?", re.IGNORECASE)
 _CITY = re.compile(r"^\w\w\t([+-]\d\d)(\d\d)\d*([+-]\d{3})(\d\d)\d*\t(\S+)", re.MULTILINE)
 # The database has one city for each zone. In these wide zones, much land is nearer to a neighbour's city.
@@ -111,8 +109,6 @@ def _settle(clock: pd.DatetimeIndex, zone: tzinfo, series: np.ndarray) -> np.nda
     free = ~np.isin(old_clock, instants)
     return np.where(on_the_change & free, old_clock, instants)
 
-
-# Which side of the date line a site's calendar keeps.
 
 _PACIFIC = 150  # degrees of longitude, beyond which the line bends around islands
 

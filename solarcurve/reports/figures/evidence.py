@@ -8,7 +8,7 @@ import pandas as pd
 from solarcurve.data.checks.clock import DailyTiming, time_against_sun
 from solarcurve.data.checks.expected_power import Light, daily_ratio, direction, fit_shape
 from solarcurve.data.checks.observations import Finding, Observations, quantile
-from solarcurve.data.checks.plant import daily_levels
+from solarcurve.data.checks.plant import daily_clear_sky_indices
 from solarcurve.data.units import standard_unit, table_name
 from solarcurve.formatting import long_date
 from solarcurve.models.scoring.scores import as_dates
@@ -110,7 +110,7 @@ class Evidence:
         return [Chart("The length of the day", marks, y=Axis("hours", 0, 24, 6))]
 
     def _bright_days(self, finding: Finding) -> list[Chart]:
-        levels = 100 * daily_levels(self.seen)
+        levels = 100 * daily_clear_sky_indices(self.seen)
         x, y = (Axis(f"{name}, % of what is usual for the season", low=0) for name in ("irradiation", "energy"))
         caption = "Each dot is a day. With the plant's own weather, they rise along a line."
         return [Chart("Daily energy against the weather", [Dots(levels["ghi"], levels["power_kw"])], x, y, caption)]
