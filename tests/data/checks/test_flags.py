@@ -3,22 +3,48 @@ import pandas as pd
 import pvlib
 import pytest
 
-from solarcurve.data.checks.observations import quantile_of_each
-from tests.data.checks.faults import as_forecast, examine, on_days, raised, sunny_days
-from tests.synthetic import history
+import solarcurve
+from solarcurve.data.inputs import history_from_frame
+from solarcurve.data.source import JoinSettings
+from solarcurve.features.training_set import check_data
+from tests.data.checks.faults import (
+    SYSTEM,
+    as_forecast,
+    examine,
+    home,
+    kinds,
+    on_days,
+    raised,
+    sunny_days,
+    with_and_without_weather,
+)
+from tests.synthetic import SITE, history, write_plant
 
 STEPS = ["1h", "15min"]
+
 INPUTS = {
     "sensor": lambda table: table,
     "forecast": as_forecast,
     "power alone": lambda table: table[["power_kw"]],
 }
+
 each_step = pytest.mark.parametrize("step", STEPS)
+
 each_input = pytest.mark.parametrize("inputs", INPUTS.values(), ids=INPUTS)
 
 
 def between(table, day, first, last):
     return on_days(table, [day]) & (table.index.hour >= first) & (table.index.hour < last)
+
+
+def counted(table, tick_kwh):
+    hours = (table.index[1] - table.index[0]) / pd.Timedelta("1h")
+    return np.floor(table.power_kw.cumsum() * hours / tick_kwh) * tick_kwh, hours
+
+
+def predictions(table, folder, weather):
+    curve = solarcurve.train(write_plant(folder, table), track=False, models=["linear"]).curve
+    return curve.predict(weather.drop(columns="power_kw")).power_kw
 
 
 @each_step
@@ -213,15 +239,84 @@ def test_polar_night_and_polar_day_raise_nothing(start):
     assert quality.findings == ()
 
 
-@pytest.mark.parametrize("count", [1, 2, 12, 25])
-def test_the_quick_quantile_is_numpys(count):
-    values = np.random.default_rng(count).normal(size=(5, count))
-    for level in (0, 0.1, 0.5, 0.85, 0.975, 1):
-        assert quantile_of_each(values, level).tolist() == np.quantile(values, level, axis=1).tolist()
-
-
 @pytest.mark.parametrize("first_day", ["2024-05-20", "2025-01-01"])
 def test_the_days_before_a_plane_sensor_was_installed_are_not_missing(first_day):
     table = history()
     table["poa_global"] = (1.1 * table.ghi).where(table.index >= first_day)
     assert examine(table).usable.all()
+
+
+def test_marked_rows_are_curtailed_and_lost_but_not_learned_from():
+    marked = (home().held_back < home().power_kw - 1e-6).to_numpy()
+    frame = home()[["ghi", "temp_air"]].assign(power_kw=home().held_back, curtailed=np.where(marked, 1, np.nan))
+    checked = check_data(history_from_frame(frame, SYSTEM, JoinSettings(), "instant", ()), SYSTEM)
+    assert kinds(checked.quality) == []
+    assert (checked.quality.flags.curtailed == marked).all()
+    assert (checked.quality.usable == ~marked).all()
+    assert (np.isfinite(checked.lossy_kw) == marked).all()
+    assert list(checked.weather) == ["ghi", "temp_air"]
+
+
+def test_an_extra_predictor_called_curtailed_marks_nothing():
+    frame = history(10).assign(curtailed=1.0)
+    assert not solarcurve.check(
+        {"name": "roof", "site": SITE}, data=frame, label="instant", extra=["curtailed"]
+    ).flags.curtailed.any()
+
+
+@with_and_without_weather
+@pytest.mark.parametrize(("step", "start"), [("1h", "2024-02-10"), ("1h", "2024-06-01"), ("15min", "2024-04-01")])
+def test_a_counter_of_whole_kwh_gets_a_note_and_no_flags(step, start, weather):
+    table = history(20, step, start)
+    counter, hours = counted(table, 1)
+    quality = examine(table[weather].assign(power_kw=counter.diff().fillna(0) / hours))
+    assert (raised(quality), kinds(quality)) == (set(), [])
+    assert "(1 kWh a row)" in quality.notes[0]
+    assert examine(table).notes == ()
+
+
+def test_a_counter_of_whole_kwh_still_shows_days_without_output():
+    table = history(20, start="2024-06-01")
+    off = table.index.day.isin([9, 10, 11])
+    counter, _ = counted(table.assign(power_kw=table.power_kw.mask(off, 0)), 1)
+    outage = examine(table.assign(power_kw=counter.diff().fillna(0))).flags.outage
+    assert outage.any()
+    assert not outage[~off].any()
+
+
+@with_and_without_weather
+def test_a_small_plant_s_counter_stored_on_change_raises_nothing(weather):
+    table = history(20, "15min", "2024-02-01")
+    counter, hours = counted(table.assign(power_kw=table.power_kw / 5), 0.1)
+    power = counter.where(counter.diff() != 0).interpolate().diff().fillna(0).round(9) / hours
+    quality = examine(table[weather].assign(power_kw=power), plant={})
+    assert kinds(quality) == []
+    assert quality.usable.all()
+
+
+def test_a_polled_counter_that_rises_evenly_is_not_frozen(tmp_path):
+    counter = (1200 + history(14, "5min", "2024-06-01").power_kw.cumsum() / 12).round(1)
+    changes = counter[counter.diff() != 0].shift(freq="7.3s")
+    log = pd.DataFrame({"entity_id": "sensor.pv", "state": changes, "last_changed": changes.index})
+    log.to_csv(tmp_path / "log.csv", index=False)
+    power = {"column": "state", "unit": "kWh", "cumulative": True}
+    source = {"path": str(tmp_path / "log.csv"), "columns": {"power": power}}
+    assert not any(solarcurve.check({"name": "roof", "site": SITE, "data": [source]}).summary["flags"].values())
+
+
+def test_curtailing_a_third_of_the_sunny_days_leaves_the_free_ones_unbiased(tmp_path):
+    table = history(90)
+    capped = on_days(table, sunny_days(table)[::3])
+    free = table[on_days(table, sunny_days(table)) & ~capped]
+    table.loc[capped, "power_kw"] = table.power_kw.clip(upper=2.7)
+    assert predictions(table, tmp_path, free).sum() == pytest.approx(free.power_kw.sum(), rel=0.02)
+
+
+def test_outages_and_snow_leave_the_fit_of_clean_days_unchanged(tmp_path):
+    table = history(90, start="2024-02-01")
+    snowy = on_days(table, pd.date_range("2024-02-20", periods=5, tz="UTC"))
+    lost = snowy | on_days(table, sunny_days(table)[-12::4])
+    table.loc[snowy, "temp_air"] = -4.0
+    faulty = predictions(table.assign(power_kw=table.power_kw.mask(lost, 0)), tmp_path / "faulty", table[~lost])
+    healthy = predictions(table, tmp_path / "healthy", table[~lost])
+    assert (faulty - healthy).abs().mean() < 0.01 * healthy.mean()

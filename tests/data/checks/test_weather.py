@@ -93,19 +93,19 @@ SOUND = {
 }
 
 
-@pytest.mark.parametrize("said", NEED_NO_TRAINING | NEED_TRAINING)
-def test_a_fault_draws_one_warning_or_a_strict_refusal(curve, caplog, said):
-    weather = (NEED_NO_TRAINING | NEED_TRAINING)[said]
+@pytest.mark.parametrize("message", NEED_NO_TRAINING | NEED_TRAINING)
+def test_a_fault_draws_one_warning_or_a_strict_refusal(curve, caplog, message):
+    weather = (NEED_NO_TRAINING | NEED_TRAINING)[message]
     curve.predict(weather)
     assert len(of_the_weather(caplog)) == 1
-    with pytest.raises(InputError, match=f"strict=True .*{said}"):
+    with pytest.raises(InputError, match=f"strict=True .*{message}"):
         curve.daily_energy(weather, strict=True)
 
 
-@pytest.mark.parametrize("said", NEED_NO_TRAINING)
-def test_simulate_has_the_checks_that_need_no_training(caplog, said):
-    solarcurve.simulate(ROOF, NEED_NO_TRAINING[said])
-    assert pd.Series(caplog.messages).str.contains(said).tolist() == [True]
+@pytest.mark.parametrize("message", NEED_NO_TRAINING)
+def test_simulate_has_the_checks_that_need_no_training(caplog, message):
+    solarcurve.simulate(ROOF, NEED_NO_TRAINING[message])
+    assert pd.Series(caplog.messages).str.contains(message).tolist() == [True]
 
 
 @pytest.mark.parametrize("name", SOUND)
@@ -146,8 +146,11 @@ def test_a_regression_is_strict_about_units_but_not_about_dawn():
     regression = solarcurve.load(FORMAT_1.parent / "regression")
     day = pd.DataFrame({"poa_global": [1.0, 200, 500, 300], "temp_air": 15.0})
     regression.predict(day, strict=True)
-    for said, weather in (("kW/m²", day.assign(poa_global=day["poa_global"] / 1000)), ("°F", day.assign(temp_air=59))):
-        with pytest.raises(InputError, match=said):
+    for message, weather in (
+        ("kW/m²", day.assign(poa_global=day["poa_global"] / 1000)),
+        ("°F", day.assign(temp_air=59)),
+    ):
+        with pytest.raises(InputError, match=message):
             regression.predict(weather, strict=True)
 
 

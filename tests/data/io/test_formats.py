@@ -8,12 +8,14 @@ import pandas as pd
 import pytest
 
 from solarcurve.errors import InputError
-from tests.data.io.samples import noted, rows, same, starts
+from tests.data.samples import lines, noted, rows, same, starts
 
 NAN = np.nan
 
 EPW_HEAD = "LOCATION,Town,-,NLD,x,0,52.0,5.0,1.0,3.0\nDESIGN CONDITIONS,0\n" + "COMMENTS\n" * 6
+
 PVGIS_HEAD = "Latitude (decimal degrees):\t52.000\nLongitude (decimal degrees):\t5.000\nElevation (m):\t3\n"
+
 TMY3_HEAD = (
     '1,"TOWN",XX,1.0,52.0,5.0,3\nDate (MM/DD/YYYY),Time (HH:MM),ETR (W/m^2),GHI (W/m^2),GHI source,Dry-bulb (C)\n'
 )
@@ -68,11 +70,14 @@ EXPORTS = {
         "Date/Time,Energy Produced (Wh)\n2023-06-01 12:00:00 +0200,625\n2023-06-01 12:15:00 +0200,750\nTotal,1375\n"
     ),
 }
+
 NEEDS = {
     "toa5": {"timezone": "UTC", "columns": {"ghi": "Global"}},
     "pvsyst": {"timezone": "UTC", "time_format": "day-first"},
 }
+
 POWER = {"pvsyst": [2.5, 3], "sma": [NAN, 3], "enphase": [2.5, 3]}
+
 BARE = {"time": None, "timezone": None, "label": None, "columns": None}
 
 
@@ -128,3 +133,10 @@ def test_a_download_edited_past_recognition_is_named(files):
 def test_a_file_in_another_format_than_named_is_refused(files, name):
     with pytest.raises(InputError, match=r"data.csv"):
         files.read(rows(p=[1, 2]), **BARE, format=name)
+
+
+def test_a_title_and_an_empty_row_do_not_cut_a_download_short(files):
+    head = ["Latitude (decimal degrees):\t45", "Longitude (decimal degrees):\t8", "Elevation (m):\t250"]
+    rows = ["Radiation database:\tX", "", "", "time,G(i),Int", "20160601:1010,500,0", ",", "20160601:1110,600,0", ""]
+    table = files.read(lines("My site", head, rows), time=None, label=None, columns=None).table
+    assert table.poa_global.tolist() == [500, 600]

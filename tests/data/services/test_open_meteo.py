@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solarcurve.data.services import open_meteo as client
-from solarcurve.data.services.open_meteo import Query, ServiceError, address, fetch
+from solarcurve.data.services.open_meteo import PRODUCTS, Query, ServiceError, address, fetch
 from solarcurve.errors import InputError
 from tests.stand_ins import over_limit, refusal, serving
 
@@ -154,7 +153,7 @@ def test_the_key_is_sent_but_never_shown(service, monkeypatch, caplog):
 
 def test_the_public_addresses(monkeypatch):
     monkeypatch.delenv("SOLARCURVE_OPEN_METEO_URL")
-    assert {product: address(product).removeprefix("https://") for product in client.PRODUCTS} == {
+    assert {product: address(product).removeprefix("https://") for product in PRODUCTS} == {
         "latest": "api.open-meteo.com/v1/forecast",
         "forecast": "historical-forecast-api.open-meteo.com/v1/forecast",
         "previous": "previous-runs-api.open-meteo.com/v1/forecast",

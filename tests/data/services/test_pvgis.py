@@ -4,7 +4,6 @@ import pandas as pd
 import pytest
 
 import solarcurve
-from solarcurve.data.services import open_meteo as retries
 from solarcurve.data.services.pvgis import pvgis_address
 from tests.stand_ins import serving
 
@@ -24,7 +23,7 @@ def typical_year(hours=8760):
 
 def estimate(monkeypatch, answer):
     asked = []
-    monkeypatch.setattr(retries, "sleep", lambda seconds: None)
+    monkeypatch.setattr("solarcurve.data.services.open_meteo.sleep", lambda seconds: None)
     with serving(lambda *request: asked.append(request) or answer) as url:
         monkeypatch.setenv("SOLARCURVE_PVGIS_URL", url)
         return solarcurve.monthly_yield(PLANT, "pvgis"), asked

@@ -11,14 +11,47 @@ import solarcurve
 from solarcurve.data.inputs import history_from_files
 from solarcurve.errors import InputError
 from solarcurve.pipelines.plant_file import read_plant_file
-from tests.data.io.samples import rows, same, starts
-from tests.synthetic import SITE
-
-NAN = np.nan
+from tests.data.samples import NAN, noted, rows, same, starts, weather
+from tests.synthetic import SITE, history
 
 
-def weather(files, content, **settings):
-    return files.source(content, "weather.csv", **{"columns": {"ghi": "g"}, **settings})
+@pytest.mark.parametrize(
+    ("column", "value", "read"),
+    [
+        ("wind_speed", -0.01, 0),
+        ("wind_speed", 300, np.nan),
+        ("temp_air", 85, np.nan),
+        ("temp_air", 62, np.nan),
+        ("dni", 6999, np.nan),
+    ],
+)
+def test_a_bad_secondary_value_does_not_cost_its_row(column, value, read):
+    frame = history(10).assign(wind_speed=np.linspace(1, 5, 240), dni=lambda it: 0.8 * it["ghi"])
+    frame.loc[frame.index[36], column] = value
+    result = solarcurve.check({"name": "roof", "site": SITE}, data=frame, label="instant")
+    assert result.summary["usable_rows"] == 240
+    np.testing.assert_equal(result.table[column].iloc[36], read)
+    assert any("1 impossible value" in note for note in result.summary["notes"]) == np.isnan(read)
+
+
+def test_unsorted_rows_and_exact_duplicates_are_mended_and_counted(files):
+    header, a, b, c = rows(p=[1, 2, 3]).splitlines()
+    read = files.read("\n".join([header, b, a, c, c]))
+    same(read.table.power_kw, [1, 2, 3])
+    assert noted(read, "1 row out of time order") and noted(read, "1 duplicate row")
+
+
+def test_conflicting_duplicates_are_named_and_not_guessed_between(files):
+    read = files.read(rows(p=[1, 2, 3]) + "2024-06-21 11:00:00,9\n")
+    same(read.table.power_kw, [1, NAN, 3])
+    assert noted(read, "2024-06-21 11:00:00+00:00 (lines 3, 5)")
+
+
+def test_deleted_rows_become_missing_and_are_counted(files):
+    lines = rows(p=np.arange(48) % 5).splitlines()
+    read = files.read("\n".join(lines[:5] + lines[15:]))
+    assert list(np.flatnonzero(read.table.power_kw.isna())) == list(range(4, 14))
+    assert noted(read, "10 of 48 steps have no row")
 
 
 def test_sources_meet_by_physical_interval_across_steps_labels_and_zones(files):
@@ -110,50 +143,6 @@ def test_two_sources_may_give_one_quantity_only_in_turn(files):
     same(read.table.power_kw, [1, 2, NAN, 4])
     with pytest.raises(InputError, match="both give power"):
         files.join(old, files.source(rows(w=[1, 2]), **new))
-
-
-ARCHIVE = "issued,time,g\n" + "".join(
-    f"2024-06-{day} 00:00,2024-06-21 {hour}:00,{day * 10 + hour}\n" for day in (21, 19, 20) for hour in (10, 11)
-)
-
-
-@pytest.mark.parametrize(
-    ("lead", "ghi"), [(None, [220, 221]), ("11h", [210, 221]), ("1d", [210, 211]), ("2d", [200, 201])]
-)
-def test_only_forecasts_issued_by_the_lead_are_used(files, lead, ghi):
-    same(files.join(weather(files, ARCHIVE, issue_time="issued", lead=lead)).table.ghi, ghi)
-
-
-def test_a_lead_that_no_forecast_meets_is_refused(files):
-    with pytest.raises(InputError, match="Shorten lead"):
-        files.join(weather(files, ARCHIVE, issue_time="issued", lead="5d"))
-
-
-def test_each_forecast_run_accumulates_from_its_own_start(files):
-    text = "issued,time,g\n" + "".join(
-        f"2024-06-21 {issued}:00,2024-06-21 {valid}:00,{total}\n"
-        for issued, valid, total in [
-            (10, 10, 0),
-            (10, 11, 360000),
-            (10, 12, 1080000),
-            (12, 13, 1800000),
-            (12, 14, 2160000),
-        ]
-    )
-    columns = {"ghi": {"column": "g", "unit": "J/m2", "cumulative": True}}
-    read = files.join(weather(files, text, issue_time="issued", label="end", columns=columns))
-    same(read.table.ghi, [NAN, 100, 200, 500, 100])
-
-
-@pytest.mark.parametrize(("summary", "single"), [("mean", [300, 250]), ("median", [200, 250])])
-def test_members_as_columns_or_as_rows_give_the_same_ensemble(files, summary, single):
-    members = {"g_1": [100, 200], "g_2": [200, 300], "g_10": [600, NAN]}
-    wide = files.join(weather(files, rows(**members), columns={"ghi": {"members": "g_*"}}, summary=summary)).table
-    text = "time,g,run\n" + "".join(rows(g=members[it], run=it).partition("\n")[2] for it in sorted(members))
-    long = files.join(weather(files, text, member="run", summary=summary)).table
-    pd.testing.assert_frame_equal(long, wide)
-    assert list(wide) == ["ghi", "ghi@1", "ghi@2", "ghi@3"]
-    same(wide.ghi, single)
 
 
 def test_the_demo_plants_noon_stays_put_across_daylight_saving():

@@ -1,11 +1,8 @@
-import numpy as np
 import pandas as pd
 import pytest
 
 from solarcurve.errors import InputError
-from tests.data.io.samples import noted, rows, same, starts
-
-NAN = np.nan
+from tests.data.samples import lines, noted, rows, same, starts
 
 CLOCK = "%Y-%m-%d %H:%M"
 
@@ -18,68 +15,6 @@ def test_stamps_without_an_offset_or_a_timezone_are_refused(files):
 def test_a_label_is_never_assumed(files):
     with pytest.raises(InputError, match="Set label"):
         files.read(rows(p=[1, 2]), label=None)
-
-
-@pytest.mark.parametrize(
-    ("zone", "utc"), [("Europe/Amsterdam", "06:00"), ("UTC", "08:00"), ("+05:30", "02:30"), ("UTC-7", "15:00")]
-)
-def test_the_declared_zone_places_naive_stamps(files, zone, utc):
-    assert starts(files.read(rows("2024-06-21 08:00", p=[1, 2]), timezone=zone), "%H:%M")[0] == utc
-
-
-def test_the_same_instants_read_alike_in_utc_and_auckland(files):
-    table = pd.DataFrame({"p": np.arange(72) % 24}, pd.date_range("2024-04-05", periods=72, freq="1h", tz="UTC"))
-    auckland = table.tz_convert("Pacific/Auckland")  # its clocks go back on 7 April
-    in_utc = files.read(table.to_csv(index_label="time"), timezone=None).table
-    with_offsets = files.read(auckland.to_csv(index_label="time"), timezone=None).table
-    on_the_clock = files.read(auckland.tz_localize(None).to_csv(index_label="time"), timezone="Pacific/Auckland").table
-    pd.testing.assert_frame_equal(with_offsets, in_utc)
-    pd.testing.assert_frame_equal(on_the_clock, in_utc)
-
-
-@pytest.mark.parametrize("newest_first", [False, True])
-@pytest.mark.parametrize(
-    ("zone", "first", "count"),
-    [
-        ("Europe/Amsterdam", "2024-03-30 23:00Z", 92),
-        ("Europe/Amsterdam", "2024-10-26 22:00Z", 100),
-        ("America/Santiago", "2014-09-07 04:00Z", 92),
-        ("America/Santiago", "2014-09-06 16:00Z", 96),
-    ],
-)
-def test_no_row_is_lost_or_merged_when_the_clocks_change(files, zone, first, count, newest_first):
-    instants = pd.date_range(first, periods=count, freq="15min")
-    table = pd.DataFrame({"p": np.arange(count) % 7}, instants.tz_convert(zone).tz_localize(None))
-    read = files.read((table[::-1] if newest_first else table).to_csv(index_label="time"), timezone=zone)
-    assert list(read.table.index) == list(instants)
-    same(read.table.power_kw, table.p)
-
-
-@pytest.mark.parametrize(
-    ("day", "clock", "first"),
-    [
-        ("2024-03-31", "01:30 02:00 03:30 04:00", "00:00"),
-        ("2024-10-27", "02:00 02:30 03:00 02:30 03:00 03:30", "23:30"),
-    ],
-)
-def test_an_interval_may_end_on_the_old_clock(files, day, clock, first):
-    text = "time,p\n" + "".join(f"{day} {time},{n}\n" for n, time in enumerate(clock.split()))
-    read = files.read(text, timezone="Europe/Amsterdam", label="end")
-    assert starts(read, "%H:%M")[0] == first
-    same(read.table.power_kw, range(len(clock.split())))
-
-
-def test_rows_in_the_skipped_hour_are_counted(files):
-    read = files.read(rows("2024-03-31 00:00", p=[0, 1, 2, 3, 4]), timezone="Europe/Amsterdam")
-    same(read.table.power_kw, [0, 1, 3, 4])
-    assert noted(read, "1 row left out, in the hour that Europe/Amsterdam skips")
-
-
-def test_start_center_and_end_labels_give_the_same_intervals(files):
-    for label, first in (("start", "10:00"), ("center", "10:30"), ("end", "11:00")):
-        read = files.read(rows(f"2024-06-21 {first}", p=[1, 2, 3]), label=label)
-        assert starts(read, "%H:%M") == ["10:00", "11:00", "12:00"]
-        same(read.table.power_kw, [1, 2, 3])
 
 
 def test_ignore_offset_reads_false_offsets_as_clock_time(files):
@@ -179,19 +114,6 @@ def test_an_impossible_stamp_is_named_with_its_line(files, stamp):
         files.read(rows(p=[1, 2, 3]).replace("2024-06-21 11:00:00", stamp))
 
 
-def test_unsorted_rows_and_exact_duplicates_are_mended_and_counted(files):
-    header, a, b, c = rows(p=[1, 2, 3]).splitlines()
-    read = files.read("\n".join([header, b, a, c, c]))
-    same(read.table.power_kw, [1, 2, 3])
-    assert noted(read, "1 row out of time order") and noted(read, "1 duplicate row")
-
-
-def test_conflicting_duplicates_are_named_and_not_guessed_between(files):
-    read = files.read(rows(p=[1, 2, 3]) + "2024-06-21 11:00:00,9\n")
-    same(read.table.power_kw, [1, NAN, 3])
-    assert noted(read, "2024-06-21 11:00:00+00:00 (lines 3, 5)")
-
-
 def test_a_long_table_is_refused_until_where_picks_one_series(files):
     text = rows(p=range(8), id="A") + rows(p=range(1, 9), id="b ").partition("\n")[2]
     with pytest.raises(InputError, match="where = "):
@@ -199,56 +121,6 @@ def test_a_long_table_is_refused_until_where_picks_one_series(files):
     same(files.read(text, where={"ID": "B"}).table.power_kw, range(1, 9))
     with pytest.raises(InputError, match='no row has "C"'):
         files.read(text, where={"id": "C"})
-
-
-@pytest.mark.parametrize(("seconds", "moved"), [((16, 16, 16, 16), 4), ((0, 3, -2, 17), 3)])
-def test_stamps_a_few_seconds_off_are_moved_onto_the_step(files, seconds, moved):
-    index = pd.date_range("2024-06-21 10:00", periods=4, freq="15min") + pd.to_timedelta(seconds, "s")
-    read = files.read(pd.DataFrame({"p": [1, 2, 3, 4]}, index).to_csv(index_label="time"))
-    assert starts(read, "%M:%S") == ["00:00", "15:00", "30:00", "45:00"]
-    same(read.table.power_kw, [1, 2, 3, 4])
-    assert noted(read, f"{moved} stamps slightly off")
-
-
-def test_a_steady_offset_of_minutes_is_kept(files):
-    assert starts(files.read(rows("2024-06-21 10:10", p=[1, 2, 3])), "%H:%M") == ["10:10", "11:10", "12:10"]
-
-
-@pytest.mark.parametrize(
-    ("label", "fine", "coarse"), [("start", "08:00", "10:00"), ("end", "08:15", "11:00"), ("start", "12:00", "08:00")]
-)
-def test_energy_stays_right_when_the_step_changes(files, label, fine, coarse):
-    text = rows(f"2024-06-21 {fine}", "15min", p=[1] * 8) + rows(f"2024-06-21 {coarse}", p=[4] * 4).partition("\n")[2]
-    read = files.read(text, label=label, columns={"power": {"column": "p", "unit": "kWh"}})
-    assert starts(read, "%H:%M") == ["08:00", "09:00", "10:00", "11:00", "12:00", "13:00"]
-    same(read.table.power_kw, [4] * 6)
-    assert noted(read, "the step changes from")
-
-
-def test_scattered_stamps_are_brought_to_a_usual_step(files):
-    seconds = np.random.default_rng(0).integers(230, 380, 200).cumsum()
-    index = pd.Timestamp("2024-06-21") + pd.to_timedelta(seconds, "s")
-    read = files.read(pd.DataFrame({"p": seconds / 1e4}, index).to_csv(index_label="time"), label="instant")
-    assert read.timing.step == pd.Timedelta("5min")
-    same(read.table.power_kw, (read.table.index - pd.Timestamp("2024-06-21", tz="UTC")).total_seconds() / 1e4)
-
-
-def test_deleted_rows_become_missing_and_are_counted(files):
-    lines = rows(p=np.arange(48) % 5).splitlines()
-    read = files.read("\n".join(lines[:5] + lines[15:]))
-    assert list(np.flatnonzero(read.table.power_kw.isna())) == list(range(4, 14))
-    assert noted(read, "10 of 48 steps have no row")
-
-
-def test_daily_totals_are_told_why_they_cannot_train(files):
-    with pytest.raises(InputError, match="Daily totals cannot train"):
-        files.read("time,p\n2024/05/01,28.2\n2024/05/02,19.9\n", timezone=None)
-
-
-def test_one_row_needs_its_step(files):
-    with pytest.raises(InputError, match="Set step"):
-        files.read(rows(p=[1]), label="end")
-    assert starts(files.read(rows(p=[1]), label="end", step="15min"), "%H:%M") == ["09:45"]
 
 
 @pytest.mark.parametrize(
@@ -273,3 +145,16 @@ def test_a_pair_of_zone_names_is_not_taken_for_an_offset(files):
 
 def test_stamps_at_the_end_of_the_day_are_counted(files):
     assert noted(files.read("time,p\n2024-06-21 23:00,1\n2024-06-21 24:00,2\n"), "1 stamp at 24:00")
+
+
+@pytest.mark.parametrize(("zone", "hour"), [("Asia/Manila", 4), ("America/Los_Angeles", 20)])
+def test_an_abbreviation_is_that_of_the_declared_zone(files, zone, hour):
+    table = files.read("time,p\n2024-01-05 12:00 PST,1\n2024-01-05 13:00 PST,2\n", timezone=zone).table
+    assert table.index[0].hour == hour
+
+
+def test_a_short_forecast_with_unix_times_is_read(files):
+    head = ["latitude,longitude,elevation,utc_offset_seconds", "52,5,3,7200", "", "time,shortwave_radiation (W/m²)"]
+    text = lines(head, "1718280000,500", "1718283600,600")
+    table = files.read(text, time=None, label=None, columns=None).table
+    assert (table.ghi.tolist(), table.index[0]) == ([500, 600], pd.Timestamp("2024-06-13 11:00Z"))

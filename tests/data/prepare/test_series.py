@@ -1,38 +1,17 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from solarcurve.errors import InputError
-from tests.data.io.samples import noted, rows, same, starts
-
-NAN = np.nan
+from tests.data.samples import NAN, noted, rows, same, starts, weather
 
 ACCUMULATED = {"ghi": {"column": "p", "unit": "J/m2", "cumulative": True}}
+
 METER = {"power": {"column": "p", "unit": "kWh", "cumulative": True}}
 
-
-@pytest.mark.parametrize(
-    ("name", "unit", "step", "written", "standard"),
-    [
-        *[("power", "W", "1h", 4200, 4.2), ("power", "MW", "1h", 0.5, 500), ("power", "kWh", "15min", 1, 4)],
-        *[("power", "Wh", "5min", 100, 1.2), ("power", "MWh", "30min", 1, 2000), ("ghi", "kJ/m²", "1h", 2880, 800)],
-        *[
-            ("ghi", "J m**-2", "1h", 360000, 100),
-            ("ghi", "Wh/m^2", "15min", 200, 800),
-            ("ghi", "MJ/m2", "1h", 1.8, 500),
-        ],
-        *[("ghi", "J/cm2", "1h", 36, 100), ("ghi", "kW/m2", "1h", 0.8, 800), ("temp_air", "K", "1h", 293.15, 20)],
-        *[
-            ("temp_air", "°F", "1h", 68, 20),
-            ("wind_speed", "km/h", "1h", 36, 10),
-            ("wind_speed", "mph", "1h", 25, 11.176),
-        ],
-        *[("cloud_cover", "percent", "1h", 80, 0.8), ("cloud_cover", "oktas", "1h", 6, 0.75)],
-        *[("rain_rate", "mm", "15min", 1, 4), ("snow_rate", "m", "1h", 0.02, 2)],
-    ],
+ARCHIVE = "issued,time,g\n" + "".join(
+    f"2024-06-{day} 00:00,2024-06-21 {hour}:00,{day * 10 + hour}\n" for day in (21, 19, 20) for hour in (10, 11)
 )
-def test_units_become_standard(files, name, unit, step, written, standard):
-    read = files.read(rows(step=step, p=[written] * 2), columns={name: {"column": "p", "unit": unit}})
-    same(read.table.iloc[:, 0], [standard] * 2)
 
 
 def test_wind_comes_from_its_components(files):
@@ -87,26 +66,6 @@ def test_a_meter_read_at_instants_covers_the_time_before_each(files):
     same(read.table.power_kw, [NAN, 1, 3])
 
 
-@pytest.mark.parametrize(
-    ("name", "values", "hint"),
-    [
-        ("ghi", [0, 1500, 2880], 'unit = "kJ/m2"'),
-        ("power", [0, 1500, 4200], 'the peak is 4200 kW, but the plant.s capacity is 5 kW.*unit = "W"'),
-        ("temp_air", [290, 293], 'unit = "K"'),
-        ("cloud_cover", [0, 80], 'unit = "%"'),
-    ],
-)
-def test_impossible_units_are_refused_with_a_hint(files, name, values, hint):
-    with pytest.raises(InputError, match=f'data.csv, column "p".*{hint}'):
-        files.read(rows(p=values), capacity_kw=5, columns={name: "p"})
-
-
-def test_a_plant_above_its_capacity_and_a_few_spikes_pass(files):
-    power = np.tile([0, 3, 6.5, 3], 25)
-    power[[10, 50]] = 4200
-    same(files.read(rows(p=power), capacity_kw=5).table.power_kw, power)
-
-
 def test_a_unit_in_the_header_must_agree_with_a_bare_name(files):
     text = rows(**{"p (W)": [100, 200]})
     with pytest.raises(InputError, match=r'the file says W.*Set unit = "W"'):
@@ -114,54 +73,15 @@ def test_a_unit_in_the_header_must_agree_with_a_bare_name(files):
     assert noted(files.read(text, columns={"power": {"column": "p", "unit": "kW"}}), "the file says W")
 
 
-def test_an_undeclared_counter_and_negative_output_are_refused(files):
-    day = np.tile([0] * 8 + [1, 2, 3, 4, 4, 3, 2, 1] + [0] * 8, 4)
-    with pytest.raises(InputError, match="cumulative = true"):
-        files.read(rows(p=day.cumsum()))
-    with pytest.raises(InputError, match="scale = -1"):
-        files.read(rows(p=-day))
-    same(files.read(rows(p=-day), columns={"power": {"column": "p", "scale": -1}}).table.power_kw, day)
-
-
 def test_energy_needs_an_interval(files):
     with pytest.raises(InputError, match='Set label to "start" or "end"'):
         files.read(rows(p=[1, 2]), label="instant", columns={"power": {"column": "p", "unit": "kWh"}})
-
-
-def test_codes_for_missing_are_missing_and_counted(files):
-    read = files.read(rows(p=["1", "-99", "-999", "-9999", "6553.5", "-", "NaN", "#N/A", "Offline", "2"]))
-    same(read.table.power_kw, [1, *[NAN] * 8, 2])
-    assert noted(read, "8 values read as missing")
-
-
-def test_further_codes_can_be_declared(files):
-    same(files.read(rows(p=["1", "8888", "E42", "2"]), missing=[8888, "E42"]).table.power_kw, [1, NAN, NAN, 2])
 
 
 def test_extra_columns_go_in_as_they_are(files):
     read = files.read(rows(p=[1, 2], rain=[1e-5, 0], air_pressure=[94843, 94757]), extra=["rain", "air_pressure"])
     assert read.extra == ("rain", "air_pressure")
     same(read.table[["rain", "air_pressure"]], [[1e-5, 94843], [0, 94757]])
-
-
-@pytest.mark.parametrize(
-    ("settings", "message"),
-    [
-        ({"timzone": "UTC"}, 'Did you mean "timezone"'),
-        ({"timezone": "Amsterdam"}, 'Did you mean "Europe/Amsterdam"'),
-        ({"columns": {"gih": "p"}}, 'Did you mean "ghi"'),
-        ({"columns": {"ghi": "p", "label": "end"}}, "Move it above"),
-        ({"columns": {"power": {"column": "p", "unit": "mW"}}}, "not a unit of power"),
-        ({"columns": {"temp_air": ["a", "b"]}}, "would be summed"),
-        ({"time_format": "dayfirst"}, "day-first"),
-        ({"shift": "1"}, "not a time span"),
-        ({"lead": "1h"}, "needs issue_time"),
-        ({"extra": ["p"]}, "the power to be predicted"),
-    ],
-)
-def test_faulty_settings_are_refused_with_the_mend(files, settings, message):
-    with pytest.raises(InputError, match=message):
-        files.source(**settings)
 
 
 @pytest.mark.parametrize("new_run", [[360_000, 1_080_000], [720_000, 1_440_000]])
@@ -182,3 +102,48 @@ def test_a_run_counts_from_its_reading_at_the_issue_time(files, at_issue, first_
     text = rows(g=[at_issue, 1_080_000, 1_440_000], issued="2024-06-21 10:00")
     columns = {"ghi": {"column": "g", "unit": "J/m2", "cumulative": True}}
     same(files.read(text, label="end", issue_time="issued", columns=columns).table.ghi[-2:], [first_hour, 100])
+
+
+@pytest.mark.parametrize(
+    ("lead", "ghi"), [(None, [220, 221]), ("11h", [210, 221]), ("1d", [210, 211]), ("2d", [200, 201])]
+)
+def test_only_forecasts_issued_by_the_lead_are_used(files, lead, ghi):
+    same(files.join(weather(files, ARCHIVE, issue_time="issued", lead=lead)).table.ghi, ghi)
+
+
+def test_a_lead_that_no_forecast_meets_is_refused(files):
+    with pytest.raises(InputError, match="Shorten lead"):
+        files.join(weather(files, ARCHIVE, issue_time="issued", lead="5d"))
+
+
+def test_each_forecast_run_accumulates_from_its_own_start(files):
+    text = "issued,time,g\n" + "".join(
+        f"2024-06-21 {issued}:00,2024-06-21 {valid}:00,{total}\n"
+        for issued, valid, total in [
+            (10, 10, 0),
+            (10, 11, 360000),
+            (10, 12, 1080000),
+            (12, 13, 1800000),
+            (12, 14, 2160000),
+        ]
+    )
+    columns = {"ghi": {"column": "g", "unit": "J/m2", "cumulative": True}}
+    read = files.join(weather(files, text, issue_time="issued", label="end", columns=columns))
+    same(read.table.ghi, [NAN, 100, 200, 500, 100])
+
+
+@pytest.mark.parametrize(("summary", "single"), [("mean", [300, 250]), ("median", [200, 250])])
+def test_members_as_columns_or_as_rows_give_the_same_ensemble(files, summary, single):
+    members = {"g_1": [100, 200], "g_2": [200, 300], "g_10": [600, NAN]}
+    wide = files.join(weather(files, rows(**members), columns={"ghi": {"members": "g_*"}}, summary=summary)).table
+    text = "time,g,run\n" + "".join(rows(g=members[it], run=it).partition("\n")[2] for it in sorted(members))
+    long = files.join(weather(files, text, member="run", summary=summary)).table
+    pd.testing.assert_frame_equal(long, wide)
+    assert list(wide) == ["ghi", "ghi@1", "ghi@2", "ghi@3"]
+    same(wide.ghi, single)
+
+
+@pytest.mark.parametrize("year", ["2204", "1970", "2042", "0224"])
+def test_a_mistyped_year_is_named_before_any_grid_is_made(files, year):
+    with pytest.raises(InputError, match=f"line 4: the stamp {year}-06-21 10:02"):
+        files.read(rows(step="1min", p=[1] * 200).replace("2024-06-21 10:02", f"{year}-06-21 10:02"))

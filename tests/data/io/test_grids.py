@@ -17,16 +17,25 @@ from solarcurve.physics.system import System
 from tests.synthetic import history
 
 xr = pytest.importorskip("xarray")
+
 eccodes = pytest.importorskip("eccodes")
 
 SITE = Site(latitude=52.05, longitude=-1.05)
+
 LATITUDES, LONGITUDES = [52.25, 52.0, 51.75], [358.75, 359.0, 359.25]
+
 PATTERN = np.array([[0.5, 0.9, 0.5], [0.6, 1.0, 0.8], [0.5, 0.7, 0.5]])  # the plant is in the middle
+
 START, HOUR = pd.Timestamp("2024-06-01"), pd.Timedelta("1h")
+
 ENDS = pd.date_range(START + HOUR, periods=48, freq="h")
+
 GHI = np.round(700 * np.sin((np.arange(48) % 24 - 3.5) / 16 * np.pi).clip(0))  # of the hour up to each of ENDS
+
 KELVIN = 280.0 + np.arange(48) / 4
+
 JOULES = {"units": "J m**-2"}
+
 PLANT = """name = "roof"
 site = { latitude = 52.05, longitude = -1.05 }
 plant = { dc_capacity_kw = 5, surface_tilt = 30, surface_azimuth = 180 }
@@ -64,6 +73,7 @@ def message(file, parameter, value, run, first, last, step_type="instant", membe
 
 
 SSRD, T2M = {"paramId": 169}, {"paramId": 167}
+
 DSWRF = {"centre": "kwbc", "discipline": 0, "parameterCategory": 4, "parameterNumber": 7}
 
 

@@ -12,6 +12,7 @@ from solarcurve.physics.plant import Site
 from tests.stand_ins import over_limit, refusal
 
 HOURS = pd.date_range("2023-12-20", "2024-01-31", freq="1h", tz="UTC")
+
 NOON = pd.Timestamp("2024-01-02 12:00Z")
 
 

@@ -1,0 +1,173 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from solarcurve.data.io.formats import read_table
+from solarcurve.errors import InputError
+from tests.data.samples import KW, ROWS, SURFRAD, TIMES, UTC, cams, drafted, lines
+
+KWH = KW.sum() / 2
+
+
+def on_change(values, name="sensor.pv_power"):
+    changed = np.diff(values, prepend=np.nan) != 0
+    return [f"{name},{value},{time}" for time, value in zip(UTC[changed], values[changed], strict=True)]
+
+
+def energy(dataset):
+    return dataset.table.power_kw.sum() * dataset.timing.step / pd.Timedelta("1h")
+
+
+def tariff(time):
+    return "Dag" if 7 <= int(time[11:13]) < 17 else "Nacht"
+
+
+DAYS = list(zip(TIMES[::48], KW.reshape(4, 48) / 2, strict=True))
+
+COUNTER = (9000 + KW.cumsum() / 2).round(3)
+
+HOME_ASSISTANT = "entity_id,state,last_changed"
+
+EXPORTS = {
+    "production beside a load and export": lines(
+        "Zeit;Leistung Haus (kW);Einspeisung (kW);WR Ausgang (kW)",
+        (f"{t};0.5;{max(p - 1, 0):.2f};{p}" for t, p in ROWS),
+    ),
+    "import that is dark by day": lines("t,Energy 1,Energy 2", (f"{t},{0.3 * (p == 0)},{p / 2}" for t, p in ROWS)),
+    "counter without nights": lines(
+        "time,Zählerstand (kWh)",
+        f"{UTC[7]},9000",
+        (f"{t},{c}" for t, c in zip(UTC[KW > 0][1:], COUNTER[KW > 0][1:], strict=True)),
+    ),
+    "messages": lines(
+        "time,Energy [Ws],Text", (f"{t},{p * 1.8e6:.0f},\n{t[:14]}4{t[14]}:07Z,,fan on" for t, p in ROWS)
+    ),
+    "inverters as columns": lines(
+        "t,Inv1 (kW),Inv2 (kW),Load 1 (kW)", (f"{t},{p / 4},{p * 0.75},0.4" for t, p in ROWS)
+    ),
+    "a meter's total beside its tariffs": lines(
+        "t,2.8.1 (kWh),2.8.2 (kWh),2.8.0 (kWh)", (f"{t},{p / 8},{p * 0.375},{p / 2}" for t, p in ROWS)
+    ),
+    "a day per row with numbered intervals": lines(
+        ",".join(["Date", *(f"Period {number}" for number in range(1, 49))]),
+        (f"{day:%Y-%m-%d},{','.join(map(str, kwh))}" for day, kwh in DAYS),
+    ),
+    "json lines": lines(f'{{"read_at": {t.timestamp():.0f}, "power_kw": {p}}}' for t, p in zip(TIMES, KW, strict=True)),
+    "a day per row and channel": lines(
+        ",".join(["Consumption Category", "date", *TIMES[:48].strftime("%H:%M")]),
+        (f"GG,{day:%Y-%m-%d},{','.join(map(str, kwh))}" for day, kwh in DAYS),
+        (f"GC,{day:%Y-%m-%d}{',0.3' * 48}" for day, _ in DAYS),
+    ),
+    "home assistant": lines(HOME_ASSISTANT, on_change(KW * 1000)),
+    "home assistant with three sensors": lines(
+        HOME_ASSISTANT,
+        on_change(np.arange(len(KW)) % 7 + 300.0, "sensor.house_power"),
+        on_change(KW * 1000, "sensor.roof_power"),
+        on_change(np.where(KW > 0, 1, 0) * 0.1 + 20, "sensor.temperature"),
+    ),
+    "home assistant's counter": lines(HOME_ASSISTANT, on_change(COUNTER, "sensor.pv_energy")),
+    "home assistant's daily counter": lines(
+        HOME_ASSISTANT, on_change((KW.reshape(4, 48).cumsum(axis=1) / 2).ravel().round(3), "sensor.energy_today")
+    ),
+    "influxdb": lines(
+        "#group,false,false,true,true,false,false,true,true",
+        "#datatype,string,long,dateTime:RFC3339,dateTime:RFC3339,dateTime:RFC3339,double,string,string",
+        "#default,_result,,,,,,,",
+        ",result,table,_start,_stop,_time,_value,_field,_measurement",
+        (f",,0,{UTC[0]},{UTC[-1]},{t},{p * 1000:.0f},power,roof" for t, p in ROWS),
+        (f",,1,{UTC[0]},{UTC[-1]},{t},230,voltage,roof" for t, p in ROWS),
+    ),
+    "influxdb 1": lines(
+        "name,tags,time,value", (f"W,,{t.value},{p * 1000:.0f}" for t, p in zip(TIMES, KW, strict=True))
+    ),
+    "inverters": lines(
+        "Wechselrichter;Zeit;Leistung (kW)", (f"WR {n};{t};{p * n / 4:.4f}" for n in (1, 3) for t, p in ROWS)
+    ),
+    "inverters polled in turn": lines(
+        "time,inverter,power (kW)", (f"{t[:17]}0{n}Z,{n},{p * n / 4:.4f}" for t, p in ROWS for n in (1, 3))
+    ),
+    "registers": lines(
+        "Van;Register;Volume;Eenheid",
+        (f"{t};Afname {tariff(t)};0.1;kWh\n{t};Injectie {tariff(t)};{p / 2};kWh" for t, p in ROWS),
+    ),
+    "day per row": lines(
+        ",".join(["Meter", "Date", *TIMES[1:49].strftime("%H:%M"), "Total"]),
+        (",".join(["A", f"{day:%d/%m/%Y}", *map(str, values), str(values.sum())]) for day, values in DAYS),
+    ),
+    "nem12": lines(
+        "100,NEM12,202406200000,A,B",
+        "200,NMI0000001,E1B1,E1,E1,,M,kWh,30,",
+        (f"300,{day:%Y%m%d},{'0.2,' * 48}A,,,," for day, _ in DAYS),
+        "200,NMI0000001,E1B1,B1,B1,,M,WH,30,",
+        (f"300,{day:%Y%m%d},{','.join(map(str, values * 1000))},A,,,," for day, values in DAYS),
+        "900",
+    ),
+    "blocks": lines(
+        *("Solar", "time,power (kW)", (f"{t},{p}" for t, p in ROWS[:96])),
+        *("", "Solar", "time,power (kW)", (f"{t},{p}" for t, p in ROWS[96:])),
+        *("", "House", "time,power (kW)", (f"{t},0.4" for t in UTC)),
+    ),
+    "torn line": lines("time,power (kW)", (f"{t},{p}" if t != UTC[49] else f"{t},0\0\0{t},0" for t, p in ROWS)),
+    "json records": json.dumps({"power": {"unit": "kW", "values": [{"date": t, "value": p} for t, p in ROWS]}}),
+    "json arrays": json.dumps({"site": 7, "time": list(UTC), "ac_power_kw": list(KW)}),
+    "json by stamp": json.dumps({"result": {"watts": {t: p * 1000 for t, p in ROWS}}}),
+    "json meters": json.dumps(
+        {
+            "unit": "Wh",
+            "meters": [
+                {"type": "Consumption", "values": [{"date": t, "value": 200} for t in UTC]},
+                {"type": "Production", "values": [{"date": t, "value": p * 500} for t, p in ROWS]},
+            ],
+        }
+    ),
+}
+
+SAMPLES = {**EXPORTS, "surfrad": SURFRAD, "cams": cams(15)}
+
+
+def damaged(data, random):
+    for _ in range(random.integers(1, 5)):
+        at = int(len(data) * random.random() ** 3)  # mostly in the header
+        marks = [b"", b"\n", b'"', b",", b";", b"\0", b"[", b"9" * 30, b"-", random.bytes(3), data[:at]]
+        data = data[:at] + marks[random.integers(len(marks))] + data[at + random.choice([0, 1, 9, 200, 10**6]) :]
+    return data
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_init_and_the_reader_keep_the_energy(files, name):
+    assert energy(drafted(files, EXPORTS[name])) == pytest.approx(KWH, rel=0.002)
+
+
+def test_a_stamp_that_lacks_an_inverter_is_missing(files):
+    text = lines("time,id,p", (f"{t},{n},1" for t in UTC[:4] for n in "ab" if (t, n) != (UTC[2], "b")))
+    np.testing.assert_array_equal(files.read(text, sum_over="id").table.power_kw, [2, 2, np.nan, 2])
+
+
+def test_a_value_holds_until_the_sensor_is_unavailable(files):
+    text = lines(HOME_ASSISTANT, f"s,3,{UTC[0]}", f"s,unavailable,{UTC[2]}", f"s,1,{UTC[4]}")
+    table = files.read(text, time=None, step="30min", columns={"power": "state"}).table
+    np.testing.assert_array_equal(table.power_kw, [3, 3, np.nan, np.nan, 1])
+
+
+def test_curtailment_may_be_words_and_survives_averaging(files):
+    text = lines("time,p,c", (f"{t},1,{c}" for t, c in zip(UTC, ["no", "TRUE", "off", "0", "1", "-1"], strict=False)))
+    dataset = files.join(files.source(text, columns={"power": "p", "curtailed": "c"}), step="1h")
+    assert dataset.table.curtailed.tolist() == [0.5, 0, 1]
+
+
+def test_a_mistyped_inverter_is_named(files):
+    with pytest.raises(InputError, match="line 2"):
+        drafted(files, EXPORTS["inverters"].replace("WR 1", "WR l", 1))
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_any_bytes_give_a_table_or_an_input_error(files, name):
+    random = np.random.default_rng(0)
+    for _ in range(15):
+        try:
+            table = read_table(files.write(damaged(SAMPLES[name].encode(), random)))
+        except InputError:
+            continue
+        assert {len(field.cells) for field in table.fields} == {len(table)}

@@ -1,0 +1,32 @@
+import pytest
+
+from solarcurve.errors import InputError
+from solarcurve.pipelines.plant_file import read_plant_file
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"timzone": "UTC"}, 'Did you mean "timezone"'),
+        ({"timezone": "Amsterdam"}, 'Did you mean "Europe/Amsterdam"'),
+        ({"columns": {"gih": "p"}}, 'Did you mean "ghi"'),
+        ({"columns": {"ghi": "p", "label": "end"}}, "Move it above"),
+        ({"columns": {"power": {"column": "p", "unit": "mW"}}}, "not a unit of power"),
+        ({"columns": {"temp_air": ["a", "b"]}}, "would be summed"),
+        ({"time_format": "dayfirst"}, "day-first"),
+        ({"shift": "1"}, "not a time span"),
+        ({"lead": "1h"}, "needs issue_time"),
+        ({"extra": ["p"]}, "the power to be predicted"),
+    ],
+)
+def test_faulty_settings_are_refused_with_the_mend(files, settings, message):
+    with pytest.raises(InputError, match=message):
+        files.source(**settings)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [("x = " + "[" * 5000, "nested"), ('name =\u00a0"a"', "no-break space")], ids=["nested", "space"]
+)
+def test_a_plant_files_hidden_faults_are_named(files, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read_plant_file(files.write(text, "plant.toml"))
