@@ -51,12 +51,12 @@ def add_elders(after_held_out=1.0):
 
 def fit_pools():
     Path("out/plants").mkdir(parents=True, exist_ok=True)
-    members, _ = find_plants(Path("roofs"), None, Path("out"))
+    plants, _ = find_plants(Path("roofs"), None, Path("out"))
 
-    def run_each(job, members):
-        return (run_job(job, member, Path("out/plants", member.name), __version__) for member in members)
+    def run_each(job, plants):
+        return (run_job(job, plant, Path("out/plants", plant.name), __version__) for plant in plants)
 
-    return train.fit_pools("roofs", members, Path("out/shared"), run_each)
+    return train.fit_pools("roofs", plants, Path("out/shared"), run_each)
 
 
 def later_error(curve, size=1.0):
@@ -115,7 +115,7 @@ def test_what_neighbours_measure_on_a_plants_test_days_does_not_reach_its_scores
     results = []
     for after_held_out in (1.0, 0.5):
         add_elders(after_held_out)
-        folder = fit_pools().members[0].shared
+        folder = fit_pools().plants[0].shared
         results.append(solarcurve.train(plant, shared=folder, track=False))
     honest, altered = results
     assert honest.metrics["data"]["held_out_from"][:10] <= HELD_OUT < honest.metrics["data"]["trained_until"]
@@ -143,7 +143,7 @@ def test_a_broken_plant_neither_teaches_nor_borrows_and_the_rows_are_capped(monk
     table["power_kw"] *= np.random.default_rng(0).choice([0.1, 1], len(table))  # a loose contact
     broken = add_roof("broken", table)
     add_roof("late", roof()[:END].assign(power_kw=roof()["power_kw"].shift(1)))
-    folder = fit_pools().members[0].shared
+    folder = fit_pools().plants[0].shared
     latest = load_shared(folder).latest
     assert (latest.plants, latest.rows) == (2, 2 * 900 // 4)
     pooling = solarcurve.train(broken, shared=folder, track=False).metrics["pooling"]
