@@ -20,7 +20,6 @@ MAX_COLUMNS = 5_000
 MAX_CELLS = 600_000_000
 MAX_FILES = 20_000  # behind one glob
 MAX_YEARS = 80
-MAX_MEMBERS = 500  # of an ensemble
 # Measurements pack about 10 to 1. Far more than that, in a large file, is not a table.
 MAX_PACKING_RATIO = 300
 SMALL_BYTES = 64 * 2**20

@@ -68,6 +68,7 @@ MAY_BE_EXTRA = ("curtailed", "ghi_measured", "aod550", "precipitable_water")
 WEATHER_COLUMNS = tuple(name for name in UNITS if name not in OF_THE_PLANT)
 # The first of these that a plant has drives its chain, and that source's rows are the ones predicted.
 DRIVERS = ("poa_global", "ghi", "cloud_cover")
+MAX_MEMBERS = 500  # of an ensemble
 
 _SPELLINGS = {
     "degC": "c °c ºc celsius degreec degreesc degreecelsius degreescelsius",

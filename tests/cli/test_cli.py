@@ -50,6 +50,16 @@ def test_the_list_of_commands_imports_no_heavy_library():
     assert not {"pydantic", "numpy", "pandas", "mlflow"} & set(imported)
 
 
+def test_training_starts_mlflows_process_before_its_own_heavy_imports():
+    script = (
+        "import sys, subprocess, solarcurve; train = solarcurve.train;"
+        "subprocess.Popen = lambda *_, **__: sys.exit(' '.join(sys.modules)); train('plant.toml')"
+    )
+    imported = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr.split()
+    assert "solarcurve.pipelines.tracking.background" in imported
+    assert not {"pandas", "scipy", "pvlib", "sklearn", "mlflow"} & set(imported)
+
+
 def test_accented_names_work_in_an_ascii_locale(tmp_path):
     pd.DataFrame({"météo": [100, 400, 700, 900]}).eval("p = météo / 200").to_csv("été.csv", index=False)
     script = "import sys; from solarcurve.cli import run; sys.exit(run())"

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from solarcurve.data.dataset import MAX_MEMBERS, Channel, Rows, check_shape
+from solarcurve.data.dataset import Channel, Rows, check_shape
 from solarcurve.data.io.formats import read_table
 from solarcurve.data.io.table import AmbiguousFileError, Table, fold
 from solarcurve.data.io.time_columns import Stamps, file_stamps, find_instants, read_stamps
@@ -31,7 +31,16 @@ from solarcurve.data.time.steps import (
     timedelta,
 )
 from solarcurve.data.time.zones import find_zone, zone_name
-from solarcurve.data.units import DRIVERS, OF_THE_PLANT, UNITS, follows_the_sun, quantity_of, spell_unit, table_name
+from solarcurve.data.units import (
+    DRIVERS,
+    MAX_MEMBERS,
+    OF_THE_PLANT,
+    UNITS,
+    follows_the_sun,
+    quantity_of,
+    spell_unit,
+    table_name,
+)
 from solarcurve.errors import InputError, suggest
 from solarcurve.formatting import count, quote, spell_duration
 

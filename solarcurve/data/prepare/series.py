@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from solarcurve.data.checks.units import check_power, check_values, possible_range
-from solarcurve.data.dataset import MAX_MEMBERS, MAX_YEARS, Channel, Rows, check_shape
+from solarcurve.data.dataset import MAX_YEARS, Channel, Rows, check_shape
 from solarcurve.data.source import Column, Source, parse_duration
 from solarcurve.data.time.steps import (
     DAY,
@@ -26,7 +26,15 @@ from solarcurve.data.time.steps import (
     timedelta,
     utc_index,
 )
-from solarcurve.data.units import UNITS, WEATHER_COLUMNS, follows_the_sun, quantity_of, spell_unit, standard_unit
+from solarcurve.data.units import (
+    MAX_MEMBERS,
+    UNITS,
+    WEATHER_COLUMNS,
+    follows_the_sun,
+    quantity_of,
+    spell_unit,
+    standard_unit,
+)
 from solarcurve.errors import InputError
 from solarcurve.formatting import count, spell_duration
 

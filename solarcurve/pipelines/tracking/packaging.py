@@ -13,8 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import solarcurve
-from solarcurve.data.dataset import MAX_MEMBERS
-from solarcurve.data.units import DRIVERS, quantity_of
+from solarcurve.data.units import DRIVERS, MAX_MEMBERS, quantity_of
 from solarcurve.models.scoring.metrics import quantile_name
 from solarcurve.models.storage import Stored
 
