@@ -13,7 +13,7 @@ from solarcurve.features.predictors import Predictors
 from solarcurve.features.training_set import TrainingSet
 from solarcurve.models.blend import Blend
 from solarcurve.models.quantiles.calibration import KNOT_COLUMNS, KNOTS, MEDIAN, SHARES, bounded, variance
-from solarcurve.models.snow import SnowLoss, WintryRows
+from solarcurve.models.snow import SnowLoss, fit_snow
 from solarcurve.models.storage import State
 from solarcurve.physics.sun import TILT_OF_EARTH, YEAR_DAYS, declination
 
@@ -134,7 +134,7 @@ class Adjustments:
         usual_factor: float | None = None,
     ) -> Self:
         """A baseline's power stays as its equation gives it."""
-        snow = None if is_baseline else _fit_snow(training, blend, step)
+        snow = None if is_baseline else fit_snow(training, blend, step)
         return cls(Seasons.fit(training, not is_baseline, usual_factor), snow)
 
     def apply(
@@ -172,13 +172,3 @@ class Adjustments:
     def from_state(cls, state: State) -> Self:
         seasons, snow = state.get("seasons"), state.get("snow")
         return cls(Seasons(**seasons) if seasons else None, SnowLoss(**snow) if snow else None)
-
-
-def _fit_snow(training: TrainingSet, blend: Blend, step: pd.Timedelta) -> SnowLoss | None:
-    predictors = training.measured
-    if predictors.snow is None:
-        return None
-    is_wintry, clean_kw = (training.is_clean | training.is_snowy) & predictors.snow.is_wintry, np.zeros(len(predictors))
-    clean_kw[is_wintry] = blend.predict(predictors.select(is_wintry))
-    measured = training.measured_kw, training.is_snowy, pd.Timedelta(hours=1) / step
-    return SnowLoss.fit(WintryRows(predictors.snow, predictors.day, clean_kw, *measured).select(clean_kw > 0))

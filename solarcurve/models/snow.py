@@ -4,9 +4,12 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from solarcurve.features.context import SnowSigns
 from solarcurve.features.predictors import GapFiller
+from solarcurve.features.training_set import TrainingSet
+from solarcurve.models.blend import Blend
 from solarcurve.models.learners.base import WeightedRows
 from solarcurve.models.learners.trees import Forest
 from solarcurve.models.quantiles.calibration import KNOTS, at_own_levels
@@ -72,6 +75,17 @@ class SnowLoss:
         covered = clean_kw[:, None] * np.interp(KNOTS / chance, KNOTS, self.left)
         mixed = np.where(chance > KNOTS, covered, at_own_levels(at_knots, (KNOTS - chance) / (1 - chance)))
         return np.where(lost[:, None] > 0, np.sort(mixed, axis=1), at_knots)
+
+
+def fit_snow(training: TrainingSet, blend: Blend, step: pd.Timedelta) -> SnowLoss | None:
+    """The loss to snow beside the clean curve `blend`. None if the history does not teach it."""
+    predictors = training.measured
+    if predictors.snow is None:
+        return None
+    is_wintry, clean_kw = (training.is_clean | training.is_snowy) & predictors.snow.is_wintry, np.zeros(len(predictors))
+    clean_kw[is_wintry] = blend.predict(predictors.select(is_wintry))
+    measured = training.measured_kw, training.is_snowy, pd.Timedelta(hours=1) / step
+    return SnowLoss.fit(WintryRows(predictors.snow, predictors.day, clean_kw, *measured).select(clean_kw > 0))
 
 
 def _grow(rows: WintryRows, trees: int) -> dict[str, State]:
