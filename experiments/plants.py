@@ -141,7 +141,7 @@ def last_days(plant: PublicPlant, days: int) -> PublicPlant:
 
 _PREPARED = (
     *("nl0-nwp", "nl4-nwp", "nl6-nwp", "trondheim-nwp", "korea-cloud", "leoben-station", "cigs-poa"),
-    *("lakewood-satellite", "newcastle-satellite", "foulum-vertical"),
+    *("lakewood-satellite", "newcastle-satellite", "foulum-vertical", "vermont-poa", "cocoa-poa", "golden-tracker"),
 )
 PLANTS: dict[str, Callable[[Path], PublicPlant]] = {
     **{f"pvod{station:02}-nwp": partial(pvod, station=station, weather="nwp") for station in (0, 1, 2, 4, 7)},
