@@ -112,6 +112,12 @@ class Dataset:
         return "curtailed" in self.table and "curtailed" not in self.extra
 
     @property
+    def known_forecasts(self) -> tuple[str, ...]:
+        """The `extra` columns that are declared forecasts, or come from an archive of them, a grid or a service."""
+        stated = {name for it in self.sources if it.extra_is_forecast or it.issue_time for name in it.extra}
+        return tuple(name for name in self.extra if name in stated or name in self.lookups)
+
+    @property
     def weather(self) -> pd.DataFrame:
         own = [table_name(name) for name in OF_THE_PLANT if name not in self.extra]
         return self.table.drop(columns=own, errors="ignore")

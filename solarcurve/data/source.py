@@ -102,6 +102,7 @@ class Source(Settings):
     summary: Literal["mean", "median"] = Field("mean", description="How ensemble members become one value.")
 
     extra: Names = Field((), description="Further predictors, used as they are.")
+    extra_is_forecast: bool = Field(False, description="They are known ahead, so their later rows may be read.")
     columns: dict[str, Column] = Field(default_factory=dict)
 
     @field_validator("columns", mode="before")

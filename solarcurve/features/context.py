@@ -145,30 +145,72 @@ def neighbour_context(
 
 # Telling forecasts from records of the plant among the `extra` columns.
 #
-# A forecast's neighbouring hours help. A column such as the power an hour earlier has the target in its later rows.
+# A forecast's later hours help. Those of a record, such as an energy counter, hold the power that is to be predicted.
 
-_LONGEST_SHIFT = pd.Timedelta(hours=14)  # context never leaves the day
-_MOST_SHIFTS, _MOST_ROWS, _FEWEST_ROWS = 60, 3000, 30
-_TELLING = 0.3  # a correlation with the chain's error
+_LONGEST_LAG = 14  # hours; context never leaves the day
+_FEWEST_PAIRS = 30
+_TELLING = 0.3  # a rank correlation
 
 
-def foretells(column: np.ndarray, power_kw: np.ndarray, chain_kw: np.ndarray, step: pd.Timedelta) -> bool:
-    """Whether a later row of `column` says more of a row's power, beyond what the chain does, than its own row."""
-    rows = np.flatnonzero(np.isfinite(power_kw + chain_kw))
-    rows = rows[:: len(rows) // _MOST_ROWS + 1]
-    padded = np.r_[column, np.full(last := max(_LONGEST_SHIFT // step, 1), np.nan)]
+def find_forecasts(columns: pd.DataFrame, power_kw: np.ndarray, chain_kw: np.ndarray) -> tuple[str, ...]:
+    """The columns whose values show that they are no record of the plant. One that cannot be judged is left out.
 
-    def correlation(shift: int) -> float:
-        known = rows[np.isfinite(padded[rows + shift])]
-        if len(known) < _FEWEST_ROWS:
-            return 0.0
-        chain = np.column_stack([np.ones(len(known)), chain_kw[known]])
-        both = np.column_stack([padded[known + shift], power_kw[known]])
-        left = both - chain @ np.linalg.lstsq(chain, both)[0]
-        return float(abs(left[:, 0] @ left[:, 1]) / (np.linalg.norm(left, axis=0).prod() + 1e-12))
+    No forecast knows how the plant's power flickers from hour to hour, and a record does. The test is Box and Jenkins'
+    cross-correlation of differenced series, here by ranks, which a counter's resets do not upset.
+    """
+    step = max(pd.Timedelta(hours=1), columns.index.to_series().diff().min())
+    plant = pd.DataFrame({"power": power_kw, "chain": chain_kw}, columns.index)
+    plant = plant.where(plant.notna().all(axis=1), axis=0).resample(step).mean()
+    power, chain = _flicker(plant["power"].diff()), _flicker(plant["chain"].diff())
+    return tuple(
+        name
+        for name in columns
+        if _rises_and_falls(columns[name]) and _is_unrelated(columns[name].resample(step).mean(), power, chain)
+    )
 
-    shifts = np.unique(np.geomspace(1, last, _MOST_SHIFTS).round().astype(int))
-    return max(map(correlation, shifts)) > max(_TELLING, correlation(0))
+
+def _rises_and_falls(column: pd.Series) -> bool:
+    """Whether it does both more than once on a usual day. A counter does not, and nor does a daily total."""
+    change = column.dropna().diff()
+    moves = pd.DataFrame({"rises": change > 0, "falls": change < 0}).resample("D").sum()
+    return bool((moves[moves.any(axis=1)].median() > 1).all())
+
+
+def _is_unrelated(column: pd.Series, power: np.ndarray, chain: np.ndarray) -> bool:
+    """Whether `column` neither knows the flicker that the chain misses, nor repeats the power's after a delay."""
+    change = column.diff()
+    # A value that is held between updates tells only where it moves, and a running sum only where it bends.
+    views = [_flicker(it) for it in (change, change.where(change != 0), change.diff())]
+    with_power = np.array([_cross_correlation(view, power) for view in views])
+    beyond_chain = np.array([_cross_correlation(view, power, chain) for view in views])
+    is_delayed = with_power[:, 1:] > np.fmax(_TELLING, abs(with_power[:, :1]))
+    is_judged = np.isfinite(with_power).any()
+    return bool(is_judged and not is_delayed.any() and not (abs(beyond_chain) > _TELLING).any())
+
+
+def _flicker(change: pd.Series) -> np.ndarray:
+    """The rank of each change, less the change that is usual at that hour in that month."""
+    time = pd.DatetimeIndex(change.index)
+    return (change - change.groupby([time.month, time.hour]).transform("mean")).rank(pct=True).to_numpy()
+
+
+def _cross_correlation(later: np.ndarray, series: np.ndarray, *controls: np.ndarray) -> np.ndarray:
+    """The partial correlation of `series` with `later` at each lag from 0.
+
+    It is NaN at a lag with few pairs, such as one that sets the day against the night.
+    """
+    padded = np.r_[later, np.full(_LONGEST_LAG, np.nan)]
+    shifted = np.lib.stride_tricks.sliding_window_view(padded, len(series))
+    given = np.column_stack([np.ones(len(series)), *controls])
+    is_pair = np.isfinite(shifted + series + given.sum(axis=1))
+    counts = is_pair.sum(axis=1)
+    correlations = np.full(len(shifted), np.nan)
+    for lag in np.flatnonzero(counts >= max(_FEWEST_PAIRS, counts.max() / 2)):
+        rows = is_pair[lag]
+        pairs = np.column_stack([shifted[lag, rows], series[rows]])
+        left = pairs - given[rows] @ np.linalg.lstsq(given[rows], pairs)[0]
+        correlations[lag] = left[:, 0] @ left[:, 1] / (np.linalg.norm(left, axis=0).prod() + 1e-12)
+    return correlations
 
 
 # What the weather says of snow on the modules: on a row's own day, and on the days before it.

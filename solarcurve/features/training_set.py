@@ -15,7 +15,7 @@ from solarcurve.data.dataset import Dataset
 from solarcurve.data.time.steps import Timing
 from solarcurve.errors import InputError
 from solarcurve.features.builder import FeatureBuilder
-from solarcurve.features.context import foretells
+from solarcurve.features.context import find_forecasts
 from solarcurve.features.predictors import GapFiller, Predictors
 from solarcurve.physics.chain import Sky, observe_sky, run_chain
 from solarcurve.physics.sun import cut_into_days, locate_sun, solar_days
@@ -42,6 +42,7 @@ class CheckedData:
     timing: Timing
     system: System  # as declared
     ghi_measured: np.ndarray | None
+    known_forecasts: tuple[str, ...]
     quality: "Quality"
     power_kw: np.ndarray  # NaN on the rows not to learn from
     lossy_kw: np.ndarray  # of the rows in outages, snow and curtailment, whose readings are true; NaN on the others
@@ -97,6 +98,7 @@ def check_data(dataset: Dataset, system: System) -> CheckedData:
         timing=dataset.timing,
         system=system,
         ghi_measured=dataset.ghi_measured,
+        known_forecasts=dataset.known_forecasts,
         quality=quality,
         power_kw=np.where(np.isnan(power_kw), np.nan, present_kw),
         lossy_kw=np.where(is_lossy, present_kw, np.nan),
@@ -208,7 +210,9 @@ def build_training_set(checked: CheckedData, builder: FeatureBuilder) -> Trainin
     reads_snow = len(np.unique(day[is_snowy])) >= _FEWEST_SNOWY_DAYS
     builder = replace(builder, system=calibration.system, reads_snow=reads_snow)
     if builder.extra and builder.names is None and builder.context == "full":
-        builder = replace(builder, forecasts=_forecasts(builder, some_weather, some_kw, timing, sky))
+        chain_kw = run_chain(builder.system, given, timing.duration, sky)["power_kw"].to_numpy()
+        unknown = some_weather.filter([name for name in builder.extra if name not in checked.known_forecasts])
+        builder = replace(builder, forecasts=(*checked.known_forecasts, *find_forecasts(unknown, some_kw, chain_kw)))
     if is_long:
         names = builder.names or builder.build(some_weather, timing, sky).names
         measured = _build_sample(replace(builder, names=names), weather, timing, np.isfinite(true_kw))
@@ -252,11 +256,3 @@ def _build_sample(builder: FeatureBuilder, weather: pd.DataFrame, timing: Timing
         part = builder.build(weather.iloc[lead_in:last], timing).from_row(first - lead_in)
         parts.append(part.select(drawn[first + part.rows]))
     return Predictors.concatenate(parts, weather.index)
-
-
-def _forecasts(
-    builder: FeatureBuilder, weather: pd.DataFrame, power_kw: np.ndarray, timing: Timing, sky: Sky
-) -> tuple[str, ...]:
-    chain_kw = run_chain(builder.system, builder.chain_input(weather, timing, sky), timing.duration, sky)["power_kw"]
-    judged = power_kw, chain_kw.to_numpy(), timing.step
-    return tuple(name for name in builder.extra if name in weather and not foretells(weather[name].to_numpy(), *judged))

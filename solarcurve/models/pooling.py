@@ -235,7 +235,7 @@ def borrow_curve(
     assumed |= {} if "output_factor" in plant.model_fields_set else {"output_factor": stage.output_factor}
     weather, timing = dataset.weather.dropna(axis=1, how="all"), dataset.timing
     builder = FeatureBuilder.for_weather(system.with_plant(**assumed), weather.columns, dataset.extra, settings.context)
-    builder = replace(builder, forecasts=builder.extra)
+    builder = replace(builder, forecasts=dataset.known_forecasts)
     known = builder.build(weather, timing).names
     builder = replace(builder, names=tuple(name for name in stage.component.names if name in known))
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solarcurve.features.context import Days, foretells, sky_context
+from solarcurve.features.context import Days, find_forecasts, sky_context
 from tests.synthetic import history
 
 HOURS = np.arange(8, 17)
@@ -42,27 +42,39 @@ def test_a_single_row_has_unknown_context_rather_than_a_steady_one():
     assert context("none") == {}
 
 
-STEP = pd.Timedelta("15min")
 CHAIN = history(30, "15min", noise=0).power_kw
 RANDOM = np.random.default_rng(0)
 HAZE = pd.Series(RANDOM.normal(size=len(CHAIN)), CHAIN.index).ewm(span=8).mean()
 POWER = (CHAIN * (1 + 0.3 * HAZE + RANDOM.normal(0, 0.1, len(CHAIN)))).where(CHAIN > 0)
+ENERGY = POWER.fillna(0) / 4
 RECORDS = {
     "the row before": POWER.shift(1),
     "five hours before": POWER.shift(20),
     "the last hour's mean": POWER.shift(1).rolling(4).mean(),
     "an earlier error": (POWER - CHAIN).shift(8),
     "an earlier yield": (POWER / CHAIN).shift(4),
+    "a counter": ENERGY.cumsum().shift(4),
+    "a daily counter": ENERGY.groupby(CHAIN.index.date).cumsum().shift(4),
+    "a coarse counter": (ENERGY.cumsum() / 5).round().shift(4),
+    "the last day's energy": ENERGY.rolling(96).sum().shift(4),
+    "a daily total": ENERGY.groupby(CHAIN.index.date).transform("sum"),
+    "a daily total that comes at noon": ENERGY.groupby(CHAIN.index.date).transform("sum").shift(48),
+    "power that is read every three hours": ENERGY[::12].reindex(CHAIN.index).ffill().shift(4),
+    "an earlier module temperature": (10 + 20 * ENERGY.ewm(span=2).mean() + RANDOM.normal(size=len(CHAIN))).shift(4),
+    "a cause, measured exactly": HAZE,
+    "nothing to judge by": CHAIN * np.nan,
 }
 FORECASTS = {
-    "a cause": HAZE,
+    "a rough forecast of a cause": HAZE.rolling(24, center=True).mean() + RANDOM.normal(0, 0.1, len(CHAIN)),
     "sunshine": CHAIN,
-    "noise": pd.Series(RANDOM.normal(size=len(CHAIN))),
-    "none": CHAIN * np.nan,
+    "noise": pd.Series(RANDOM.normal(size=len(CHAIN)), CHAIN.index),
 }
 
 
-@pytest.mark.parametrize("name", RECORDS | FORECASTS)
-def test_only_records_of_the_plant_give_its_power_away(name):
-    column = (RECORDS | FORECASTS)[name].to_numpy()
-    assert foretells(column, POWER.to_numpy(), CHAIN.to_numpy(), STEP) == (name in RECORDS)
+def test_forecasts_are_told_from_records_of_the_plant():
+    assert find_forecasts(pd.DataFrame(RECORDS | FORECASTS), POWER.to_numpy(), CHAIN.to_numpy()) == tuple(FORECASTS)
+
+
+def test_a_few_hours_of_power_clear_no_column():
+    power = POWER.where(POWER.index < POWER.index[96])
+    assert find_forecasts(pd.DataFrame(FORECASTS), power.to_numpy(), CHAIN.to_numpy()) == ()

@@ -1,4 +1,6 @@
-"""A record that is too long to work on at once, against the same record taken whole."""
+"""Which rows the learners get, and which rows each of them may read."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -36,3 +38,28 @@ def test_a_long_record_gives_a_sample_of_the_same_rows_from_all_its_days(monkeyp
     np.testing.assert_allclose(drawn.x, at_once.x, rtol=1e-5, atol=1e-6)
     np.testing.assert_array_equal(drawn.ensembles["chains"], at_once.ensembles["chains"])
     np.testing.assert_allclose(drawn.snow.earlier, at_once.snow.earlier, rtol=1e-6)
+
+
+def reads_ahead(**declared):
+    """Whether a morning's predictors change with the afternoon of an energy counter that is an hour old."""
+    table = history(20, noise=0.15)
+    frame = table.assign(energy=table.power_kw.cumsum().shift(1))
+    dataset = history_from_frame(frame, SYSTEM, JoinSettings(), "instant", ("energy",))
+    dataset = replace(dataset, sources=tuple(source.replace(**declared) for source in dataset.sources))
+    checked = check_data(dataset, SYSTEM)
+    builder = FeatureBuilder.for_weather(SYSTEM, checked.weather.columns, dataset.extra, "full")
+    builder = replace(build_training_set(checked, builder).builder, names=None, filler=None)
+    is_later = checked.weather.index > table.ghi[-48:-24].idxmax()
+    changed = checked.weather.assign(energy=checked.weather.energy + 100 * is_later)
+    before, after = (builder.build(weather, checked.timing) for weather in (checked.weather, changed))
+    is_earlier = ~is_later[before.rows]
+    return not np.array_equal(before.x[is_earlier], after.x[is_earlier], equal_nan=True)
+
+
+def test_a_counters_later_rows_do_not_reach_an_earlier_row():
+    assert not reads_ahead()
+
+
+@pytest.mark.parametrize("declared", [{"extra_is_forecast": True}, {"issue_time": "issued"}])
+def test_a_declared_forecast_is_read_ahead_whatever_its_values(declared):
+    assert reads_ahead(**declared)

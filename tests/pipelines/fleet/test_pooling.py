@@ -15,6 +15,7 @@ from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.training_set import build_training_set, check_data
 from solarcurve.models.blend import ChainComponent
 from solarcurve.models.fitting.candidates import SharedCandidate, forward_folds, predict_fold
+from solarcurve.models.pooling import SharedModel, borrow_curve
 from solarcurve.pipelines.fleet import train
 from solarcurve.pipelines.fleet.plants import find_plants
 from solarcurve.pipelines.fleet.worker import run_job
@@ -157,3 +158,15 @@ def test_a_broken_plant_neither_teaches_nor_borrows_and_the_rows_are_capped(monk
     nameless = write_plant(Path("nameless"), roof().drop(columns="power_kw"), plant={})
     with pytest.raises(solarcurve.InputError, match="Declare dc_capacity_kw"):
         solarcurve.train(nameless, shared=folder, track=False)
+
+
+@pytest.mark.parametrize("is_declared", [False, True])
+def test_a_plant_without_history_reads_ahead_only_what_is_declared_a_forecast(is_declared):
+    saved = Path(__file__).parents[2] / "compatibility/format-2/fleet/shared"
+    shared = SharedModel.load(next(saved.glob("*/model")))
+    plant_file = read_plant_file(str(add_roof("newborn", roof()[:240].drop(columns="power_kw"))))
+    dataset = read_dataset(plant_file)
+    sources = tuple(it.replace(extra=("other",), extra_is_forecast=is_declared) for it in dataset.sources)
+    dataset = replace(dataset, table=dataset.table.assign(other=1.0), extra=("other",), sources=sources)
+    curve = borrow_curve("newborn", dataset, plant_file.system, plant_file.train, shared)
+    assert curve.builder.forecasts == (("other",) if is_declared else ())
