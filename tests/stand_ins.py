@@ -21,16 +21,16 @@ UNITS = {
     "snow_depth": "m",
 }
 DECIMALS = {"%": 0, "cm": 2, "m": 2}  # otherwise 1
-MODELS = (
-    "best_match",
-    "icon_seamless",
-    "gfs_seamless",
-    "icon_d2",
-    "ncep_gefs_seamless",
-    "satellite_radiation_seamless",
-)
+# From which longitude to which each sees, and since when. They give radiation alone.
+SATELLITES = {
+    "satellite_radiation_seamless": [(-60, -20, "2025"), (-20, 60, "2026-02"), (60, 90, "2025"), (90, 181, "2022")],
+    "eumetsat_sarah3": [(-65, 65, "1983")],
+    "jma_jaxa_himawari": [(80, 181, "2022")],
+}
+MODELS = ("best_match", "icon_seamless", "gfs_seamless", "icon_d2", "ncep_gefs_seamless", *SATELLITES)
 PARAMETERS = {"latitude", "longitude", "hourly", "start_date", "end_date", "models", "apikey"}
 MEMBERS = 5
+DAYS_OF_MEMBERS = 3  # earlier days are accepted, and null
 
 
 @contextmanager
@@ -67,6 +67,15 @@ def over_limit(period):
     return refusal(429, f"{period} API request limit exceeded. Please try again later.")
 
 
+def all_null(text):
+    """A passing fault: a well-formed answer without irradiance."""
+    answer = json.loads(text)
+    for name, values in answer["hourly"].items():
+        if "radiation" in name:
+            answer["hourly"][name] = [None] * len(values)
+    return json.dumps(answer)
+
+
 def as_served(means):
     """Hourly means by interval start, in standard units, as the service names, scales and stamps them."""
     served = {}
@@ -96,6 +105,7 @@ class OpenMeteo:
         self.weather = pd.DataFrame(index=pd.DatetimeIndex([], tz="UTC"))
         self.now = pd.Timestamp.now("UTC")
         self.brightness = {}  # by model; NaN for one that has no data
+        self.plan = "Professional"  # of any key
         self.faults = []  # the next answers; None is a sound one, and a function changes a sound one's text
         self.requests, self.waits, self.calls = [], [], {}
 
@@ -112,6 +122,10 @@ class OpenMeteo:
             return fault
         if path not in ("/v1/forecast", "/v1/archive", "/v1/ensemble"):
             return refusal(404, "Not Found")
+        # The service tells by the host. Here, a request that ends before today is one for an archive's.
+        is_archive = path != "/v1/forecast" or asked["end_date"] < str(self.now.date())
+        if "apikey" in asked and self.plan == "Standard" and is_archive:
+            return refusal(403, "This API endpoint requires the API Professional or Enterprise plan")
         minute = sum(self.waits) // 60
         if self.calls.get(minute, 0) >= 600 and "apikey" not in asked:
             return over_limit("Minutely")
@@ -134,6 +148,8 @@ class OpenMeteo:
             return f"Cannot initialize MultiDomains from invalid String value {asked['models']}"
         if any(abs(float(east)) > 180 for east in asked["longitude"].split(",")):
             return "Longitude must be in range of -180 to 180°."
+        if not all(self._kept_from(path, asked, float(east)) for east in asked["longitude"].split(",")):
+            return "No data is available for this location"
         today = self.now.date()
         first, last = {
             "/v1/forecast": ("2016-01-01", today + pd.Timedelta(days=15)),
@@ -145,13 +161,23 @@ class OpenMeteo:
                 return f"Parameter '{name}' is out of allowed range from {first} to {last}"
         return "End-date must be larger or equals than start-date" if asked["end_date"] < asked["start_date"] else None
 
+    def _kept_from(self, path, asked, longitude):
+        """The first day with values, or None where the model has none."""
+        if path == "/v1/ensemble":
+            return str(self.now.date() - pd.Timedelta(days=DAYS_OF_MEMBERS))
+        areas = SATELLITES.get(asked.get("models"), [(-180, 181, "1940")])
+        return next((since for west, east, since in areas if west <= longitude < east), None)
+
     def _place(self, path, asked, hours, latitude, longitude):
         hourly, units = {"time": list(hours.strftime("%Y-%m-%dT%H:%M"))}, {"time": "iso8601"}
         brightness = self.brightness.get(asked.get("models"), 1.0)
+        weather = self.weather[self.weather.index >= pd.Timestamp(self._kept_from(path, asked, longitude), tz="UTC")]
+        if asked.get("models") in SATELLITES:
+            weather = weather.filter(like="radiation")
         for name in asked["hourly"].split(","):
             variable = re.sub(r"_previous_day\d$", "", name)
-            values = self.weather.reindex(index=hours, columns=[variable])[variable].to_numpy(float)
-            unit = UNITS[variable] if variable in self.weather else "undefined"
+            values = weather.reindex(index=hours, columns=[variable])[variable].to_numpy(float)
+            unit = UNITS[variable] if variable in weather else "undefined"
             for member in range(MEMBERS if path == "/v1/ensemble" else 1):
                 key = f"{name}_member{member:02}" if member else name
                 spread = 1 + 0.05 * ((member + 2) % MEMBERS - 2)

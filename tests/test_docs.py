@@ -61,7 +61,9 @@ def after_the_house_roof(names):
     )
     assert float(shown) == pytest.approx(true_energy("2024-04-22"), rel=0.1)
     assert set(sensor["json_attributes"]) <= set(document)
-    assert 2000 < max(names["body"]["pv_power_forecast"]) <= 4500
+    watts = json.loads(json.dumps(names["body"]))["pv_power_forecast"]
+    assert 2000 < max(watts.values()) <= 4500
+    assert watts == pytest.approx({hour["start"]: 1000 * hour["power_kw"] for hour in document["power"]}, abs=1)
 
 
 def after_the_day_ahead(names):

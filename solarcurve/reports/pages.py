@@ -14,6 +14,7 @@ from pvlib.solarposition import declination_spencer71, equation_of_time_spencer7
 from solarcurve.data.checks.history import Quality
 from solarcurve.data.checks.observations import Finding, Observations, quantile
 from solarcurve.data.dataset import Dataset
+from solarcurve.data.services.open_meteo import CREDIT
 from solarcurve.data.units import DRIVERS, UNITS, quantity_of
 from solarcurve.errors import InputError
 from solarcurve.formatting import count, long_date, number, percent, short_month, signed, span
@@ -45,7 +46,7 @@ _ENVIRONMENT = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_ENVIRONMENT.globals["version"] = __version__
+_ENVIRONMENT.globals |= {"version": __version__, "open_meteo_credit": CREDIT}
 _ENVIRONMENT.filters |= {
     "number": number,
     "percent": percent,
@@ -102,6 +103,7 @@ class CheckReport:
         return render_page(
             "check.html",
             summary=summary,
+            notes=self.dataset.notes,
             findings=findings,
             heat_map=self.draw_heat_map() if self._shown else None,
             flag_counts=count_flags(self._rows),

@@ -87,6 +87,7 @@ def render_report(report: PlantReport) -> str:
     return render_page(
         "plant/page.html",
         **common,
+        notes=report.notes,
         verdict=judge(report.scores, report.job),
         week=draw_typical_week(report.comparison, report.days) if report.is_scored else None,
         sections=list(zip(sections, bodies, strict=True)),

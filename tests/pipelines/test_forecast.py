@@ -15,6 +15,7 @@ from tests.synthetic import PLANT, SITE, history
 
 NOW = pd.Timestamp("2024-04-25 10:20+02:00")
 ROOF = {"name": "roof", "site": SITE, "plant": PLANT, "weather": {"service": "open-meteo"}}
+CREDIT_LINK = '<a href="https://open-meteo.com/">Weather data by Open-Meteo.com</a>'
 QUICK = {"models": ["linear"], "track": False}
 
 
@@ -69,6 +70,17 @@ def test_a_fault_of_the_service_is_not_put_down_to_the_users_data(service):
     assert finding.mend.startswith("It comes from the weather service.")
 
 
+def test_the_page_of_a_check_links_to_the_service(service):
+    solarcurve.check(ROOF, data=power(), label="start", report="check.html")
+    assert CREDIT_LINK in Path("check.html").read_text(encoding="utf-8")
+
+
+def test_a_first_download_of_an_ensemble_says_why_it_cannot_train(service):
+    plant = ROOF | {"weather": {"service": "open-meteo", "kind": "ensemble"}}
+    with pytest.raises(solarcurve.InputError, match=r'only 4 days of the power\. It keeps them.*kind = "forecast"'):
+        solarcurve.train(plant, data=power(), label="start", **QUICK)
+
+
 def test_training_on_the_service_is_training_on_that_weather(service, cli, monkeypatch):
     monkeypatch.setenv("SOLARCURVE_OPEN_METEO_KEY", "s3cret")
     result = solarcurve.train(ROOF, "run", data=power(), label="start", quantile_method="dressing", **QUICK)
@@ -77,7 +89,9 @@ def test_training_on_the_service_is_training_on_that_weather(service, cli, monke
     assert result.leaderboard["rmse"]["linear"] == pytest.approx(as_frame.leaderboard["rmse"]["linear"], rel=0.05)
     assert result.curve.inputs == ("ghi", "temp_air", "wind_speed", "snow_depth")
     assert "lead_days = 1" in result.metrics["warnings"][0]
-    assert "larger errors than these scores show" in Path("run/report.html").read_text(encoding="utf-8")
+    report = Path("run/report.html").read_text(encoding="utf-8")
+    assert "larger errors than these scores show" in report
+    assert CREDIT_LINK in report
     assert result.metrics["data"]["files"][1]["name"].startswith("Open-Meteo's archived forecasts from 127.0.0.1")
     assert [path for path in Path().rglob("*") if path.is_file() and b"s3cret" in path.read_bytes()] == []
 

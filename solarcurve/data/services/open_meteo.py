@@ -92,7 +92,8 @@ class Pace:
 
 # The [weather] table of the plant file. It names no server: only the environment can.
 
-ATTRIBUTION = "Weather data by Open-Meteo.com (CC BY 4.0)"
+ATTRIBUTION = "Weather data by Open-Meteo.com (CC BY 4.0), https://open-meteo.com"  # its licence asks for the link
+CREDIT = f"{ATTRIBUTION}, kept in the folder open-meteo."  # the note on a history that holds its weather
 TERMS = (
     "Its free plan is for non-commercial use, up to 10,000 calls a day: https://open-meteo.com/en/terms. "
     "For a paid plan, set SOLARCURVE_OPEN_METEO_KEY."
@@ -225,10 +226,10 @@ Place = tuple[float, float]  # latitude and longitude
 
 CALLS_A_MINUTE = 600  # on the free plan
 DAYS_AHEAD = 16  # today included
+ENSEMBLE_DAYS = 3  # before today, for which members are kept. Earlier days are accepted, and come back empty.
 _PACE = Pace(CALLS_A_MINUTE)
 _MOST_PLACES = 100  # in one request, which keeps its address short
 _MOST_MEMBERS = 51
-_ENSEMBLE_DAYS = 92
 _TIMEOUTS = 10, 30  # seconds, to connect and between bytes
 _LONGEST_ANSWER = 90  # seconds
 _LARGEST_ANSWER = 200 * 2**20  # bytes
@@ -253,6 +254,19 @@ PRODUCTS = {
 }
 
 
+def choose_satellite(place: Place) -> str:
+    """The satellite model with the longest archive here. The service's own choice has Europe only from 2026."""
+    latitude, longitude = place
+    if abs(latitude) >= 65 or longitude < -65:
+        raise InputError(
+            f"Open-Meteo has no satellite data at latitude {latitude:g} and longitude {longitude:g}: it has none west "
+            'of 65°W, or beyond 65° north and south. Set kind = "reanalysis" under [weather].'
+        )
+    if longitude < 65:
+        return "eumetsat_sarah3"
+    return "jma_jaxa_himawari" if longitude >= 80 else "satellite_radiation_seamless"
+
+
 @dataclass(frozen=True)
 class Query:
     """One model is asked at a time, since the names in a joint answer depend on which models cover the place."""
@@ -264,7 +278,7 @@ class Query:
 
     @property
     def first_day(self) -> date:
-        return PRODUCTS[self.product].first_day or now().date() - timedelta(days=_ENSEMBLE_DAYS)
+        return PRODUCTS[self.product].first_day or now().date() - timedelta(days=ENSEMBLE_DAYS)
 
     def calls(self, days: int) -> float:
         """What the service counts for one place."""
@@ -370,6 +384,11 @@ def _fault(response: requests.Response, body: bytes, service: str, query: Query)
         return PassingError(f"is limiting requests ({answer})", pause or (60 if "minute" in reason.lower() else 0))
     if status >= 500 or status == 408:
         return PassingError(f"is out of order ({answer})", pause)
+    if status == 403 and _key():
+        return InputError(
+            f"{service} refused its {PRODUCTS[query.product].title} ({answer}). The Standard plan has only the latest "
+            "forecast. Put a key of a higher plan in SOLARCURVE_OPEN_METEO_KEY; or, for non-commercial use, unset it."
+        )
     if reason and "key" in reason.lower():
         return InputError(f"{service} refused the request ({answer}). Check SOLARCURVE_OPEN_METEO_KEY.")
     if status == 400 and query.model:

@@ -18,7 +18,9 @@ from solarcurve.data.io.frames import describe_frame, frame_rows
 from solarcurve.data.services import open_meteo
 from solarcurve.data.services.open_meteo import (
     ATTRIBUTION,
+    CREDIT,
     DECIMALS,
+    ENSEMBLE_DAYS,
     PRODUCTS,
     TERMS,
     VARIABLES,
@@ -40,7 +42,8 @@ _log = logging.getLogger(__name__)
 # Past weather, kept beside the plant file as one CSV file for each query and place.
 
 FOLDER = "open-meteo"
-_ORIGIN = ["server", "fetched"]  # last, so that a row that was cut short lacks them
+_ORIGIN = ["server", "first_fetched", "fetched"]  # last, so that a row that was cut short lacks them
+_STAMP = "%Y-%m-%dT%H:%M:%S%z"
 _NOTICE = f"""\
 {ATTRIBUTION}, converted by solarcurve to its own names and units.
 {TERMS}
@@ -55,7 +58,7 @@ A file that is deleted is downloaded again.
 class CacheFile:
     query: Query
     path: Path
-    rows: pd.DataFrame  # by the service's stamps, with the server and the time of each row's download
+    rows: pd.DataFrame  # by the service's stamps, with the server and the times of each row's first and last download
 
     @classmethod
     def open(cls, folder: Path, query: Query, place: Place) -> Self:
@@ -75,16 +78,34 @@ class CacheFile:
         return self.rows.drop(columns=_ORIGIN)
 
     def days(self, settled: bool = False) -> set[date]:
-        """The whole days that it holds; or those fetched late enough that the service will not change them."""
+        """The whole days that it holds; or only those that need not be asked for again."""
         midnights = self.rows.index.normalize()
         if settled and len(midnights):
-            fetched = pd.to_datetime(self.rows["fetched"], format="ISO8601", utc=True)
-            midnights = midnights[fetched >= midnights + timedelta(days=1) + PRODUCTS[self.query.product].settles]
+            midnights = midnights[self._is_settled()]
         return {midnight.date() for midnight, hours in midnights.value_counts().items() if hours == 24}
 
+    def _is_settled(self) -> pd.Series:
+        """A row with values is final if it was fetched late enough. An empty one is asked for with exponential backoff.
+
+        The answer does not tell a gap in the archive from a passing fault, so an empty row is trusted for as long as
+        it has been seen to stay empty.
+        """
+        first, last = (pd.to_datetime(self.rows[name], format=_STAMP, utc=True) for name in _ORIGIN[1:])
+        is_final = last >= self.rows.index.normalize() + timedelta(days=1) + PRODUCTS[self.query.product].settles
+        return is_final & (self._is_filled(self.rows) | (open_meteo.now() - last < last - first))
+
+    def _is_filled(self, table: pd.DataFrame) -> pd.Series:
+        """Judged by the query's first variable, which is the irradiance wherever that is asked for."""
+        return _members(table, self.query.variables[0]).notna().any(axis=1)
+
     def add(self, table: pd.DataFrame) -> None:
+        """An empty row never replaces one with values."""
+        earlier, now = self.rows.reindex(table.index), open_meteo.now().isoformat(timespec="seconds")
         server = open_meteo.host_of(open_meteo.address(self.query.product))
-        new = table.assign(server=server, fetched=open_meteo.now().isoformat(timespec="seconds"))
+        new = table.assign(
+            server=server, first_fetched=earlier["first_fetched"].astype(object).fillna(now), fetched=now
+        )
+        new = new[self._is_filled(new) | ~self._is_filled(earlier)]
         kept = self.rows[~self.rows.index.isin(new.index)]
         rows = pd.concat([kept, new]).sort_index() if len(kept) else new
         self.rows = rows[[*rows.columns.drop(_ORIGIN), *_ORIGIN]]
@@ -98,9 +119,13 @@ class CacheFile:
 
 
 def _read_rows(path: Path, query: Query) -> pd.DataFrame:
-    rows = pd.read_csv(path, index_col="time").dropna(subset=_ORIGIN)
-    rows.index = pd.to_datetime(rows.index, format="%Y-%m-%dT%H:%M:%S%z", utc=True).as_unit("us").rename(None)
-    pd.to_datetime(rows["fetched"], format="%Y-%m-%dT%H:%M:%S%z", utc=True)
+    rows = pd.read_csv(path, index_col="time")
+    if "first_fetched" not in rows:  # as release 0.2.0 wrote it
+        rows["first_fetched"] = rows["fetched"]
+    rows = rows.dropna(subset=_ORIGIN)
+    rows.index = pd.to_datetime(rows.index, format=_STAMP, utc=True).as_unit("us").rename(None)
+    for name in _ORIGIN[1:]:
+        pd.to_datetime(rows[name], format=_STAMP, utc=True)
     names = rows.columns.drop(_ORIGIN)
     if set(map(quantity_of, names)) != set(query.variables) or rows.index.has_duplicates:
         raise ValueError
@@ -161,8 +186,8 @@ def _periods(days: set[date]) -> Iterator[tuple[date, date]]:
 
 ORIGIN = "Open-Meteo"
 HOUR = pd.Timedelta(hours=1)
-_CREDIT = f"{ATTRIBUTION}, kept in the folder {FOLDER}."
-_DEFAULT_MODELS = {"ensemble": "ncep_gefs_seamless", "satellite": "satellite_radiation_seamless"}
+_DEFAULT_ENSEMBLE = "ncep_gefs_seamless"
+_TOO_FEW_DAYS = 7  # for any training
 _RADIATION = ("ghi", "dhi")
 _OF_NEIGHBOURS = ("ghi",)
 _NEIGHBOURS = {"ghi_north": (1, 0), "ghi_east": (0, 1), "ghi_south": (-1, 0), "ghi_west": (0, -1)}
@@ -193,11 +218,32 @@ def with_weather(readings: Iterable[Rows], service: WeatherService | None, site:
     if measured.min() > end:
         raise InputError(f"The power begins on {measured.min():%Y-%m-%d}, in the future. Check its dates.")
     weather = past_rows(service, site, measured.min() - _MARGIN, end, folder)
-    yield replace(weather, notes=[_CREDIT, *weather.notes])
+    if service.kind == "ensemble":
+        _check_gathered_days(weather, measured)
+    yield replace(weather, notes=[CREDIT, *weather.notes])
+
+
+def _check_gathered_days(weather: Rows, measured: pd.DatetimeIndex) -> None:
+    """The service has no archive of ensembles, so an older history of power finds only what the cache has gathered."""
+    days = utc_index(weather.times[np.isfinite(weather.values["ghi"][0])]).normalize().unique()
+    if measured.min() >= days.min() - timedelta(days=1):
+        return
+    shortage = f"{ORIGIN} has ensemble members for only {count(len(days), 'day')} of the power. {_gathering_advice()}"
+    if len(days) <= _TOO_FEW_DAYS:
+        raise InputError(shortage)
+    _log.warning(shortage)
+
+
+def _gathering_advice() -> str:
+    return (
+        f"It keeps them for {ENSEMBLE_DAYS} days, and the folder {FOLDER} gathers more if you run `solarcurve check` "
+        'on up-to-date power every day. To use the whole history, set kind = "forecast" under [weather], with several '
+        "models."
+    )
 
 
 def last_year_rows(service: WeatherService, site: Site, folder: Path) -> Rows:
-    _log.info(_CREDIT)
+    _log.info(CREDIT)
     end = _last_hour()
     return past_rows(service, site, end - pd.Timedelta(days=365), end, folder)
 
@@ -221,14 +267,11 @@ def past_rows(service: WeatherService, site: Site, start: pd.Timestamp, end: pd.
         answers = {query: tables for query, tables in answers.items() if query.model not in dark}
     table = combine_answers(service, answers)
 
-    drivers = [name for name in DRIVERS if name in table and table[name].notna().any()]
+    # Cloud cover stands in only for the weather models of a user's own choice, of which some have no irradiance.
+    may_drive = DRIVERS if service.models and service.kind in ("forecast", "reanalysis") else ("ghi",)
+    drivers = [name for name in may_drive if name in table and table[name].notna().any()]
     if not drivers:
-        earliest = max(query.first_day for query in queries)
-        fix = "Check the dates of the power" if service.kind == "reanalysis" else 'Try kind = "reanalysis"'
-        raise InputError(
-            f"{ORIGIN} has no irradiance from {first} to {last} in its {PRODUCTS[product].title}. The archive begins "
-            f"on {earliest} at best, and years later for most models. {fix}, or other models, under [weather]."
-        )
+        raise _without_irradiance(service, product, first, last)
     notes += _describe_gaps(table, drivers[0])
     known = table.dropna(subset=drivers[0]).dropna(axis=1, how="all")
     rows = as_rows(known.asfreq("1h"), predicting=False)
@@ -239,18 +282,36 @@ def past_rows(service: WeatherService, site: Site, start: pd.Timestamp, end: pd.
     return replace(rows, notes=[*notes, *rows.notes], files=[(origin, rows.files[0][1])], lookup="service")
 
 
+def _without_irradiance(service: WeatherService, product: str, first: date, last: date) -> InputError:
+    problem = f"{ORIGIN} gave no irradiance from {first} to {last} in its {PRODUCTS[product].title}."
+    if product == "ensemble":
+        return InputError(f"{problem} {_gathering_advice()}")
+    fix = "Check the dates of the power" if service.kind == "reanalysis" else 'Try kind = "reanalysis"'
+    return InputError(
+        f"{problem} That may be a passing fault, so run this again. If it stays, the archive lacks these days: it "
+        f"begins on {PRODUCTS[product].first_day} at best, and years later for most models. {fix}, or other models, "
+        "under [weather]."
+    )
+
+
 def list_queries(service: WeatherService, product: str, site: Site) -> dict[Query, list[Place]]:
     here = (site.latitude, site.longitude)
     lead_days = service.lead_days if product == "previous" else 0
     variables = _RADIATION if product == "satellite" else tuple(VARIABLES)
     queries = {}
-    for model in service.models or (_DEFAULT_MODELS.get(product),):
+    for model in service.models or (_default_model(product, here),):
         queries[Query(product, model, variables, lead_days)] = [here]
         if service.neighbours_km:
             queries[Query(product, model, _OF_NEIGHBOURS, lead_days)] = _neighbours(site, service.neighbours_km)
     if product == "satellite":
         queries[Query("reanalysis", None, tuple(name for name in VARIABLES if name not in _RADIATION))] = [here]
     return queries
+
+
+def _default_model(product: str, place: Place) -> str | None:
+    if product == "satellite":
+        return open_meteo.choose_satellite(place)
+    return _DEFAULT_ENSEMBLE if product == "ensemble" else None
 
 
 def _neighbours(site: Site, km: float) -> list[Place]:
@@ -332,6 +393,8 @@ class ForecastRequest:
         first, last = ((it.tz_convert("UTC") - HOUR / 2).ceil("h") for it in (start, end))
         queries = list_queries(service, "ensemble" if service.kind == "ensemble" else "latest", site)
         queries = {query: places for query, places in queries.items() if query.model not in left_out}
+        if service.kind == "ensemble":  # earlier days would come back empty, and count as gaps
+            first = max(first, open_meteo.now().normalize() - timedelta(days=ENSEMBLE_DAYS))
         return cls(service, queries, pd.date_range(first, last, freq="1h", unit="us").tz_convert(start.tz), inputs)
 
 

@@ -6,10 +6,10 @@ import pytest
 
 from solarcurve.data.prepare.align import prepare_weather
 from solarcurve.data.services.open_meteo import ServiceError, WeatherService
-from solarcurve.data.services.weather import past_rows
+from solarcurve.data.services.weather import ForecastRequest, LatestForecasts, past_rows
 from solarcurve.errors import InputError
 from solarcurve.physics.plant import Site
-from tests.stand_ins import over_limit, refusal
+from tests.stand_ins import all_null, over_limit, refusal
 
 HOURS = pd.date_range("2023-12-20", "2024-01-31", freq="1h", tz="UTC")
 
@@ -104,6 +104,57 @@ def test_no_irradiance_at_all_is_refused_and_not_kept(service):
     assert not Path("open-meteo").exists()
 
 
+def test_irradiance_that_was_null_in_passing_is_asked_for_again(service):
+    service.weather["cloud_cover"] = 50.0
+    service.faults = [all_null]
+    with pytest.raises(InputError, match="passing fault, so run this again"):
+        read("2024-01-01")
+    service.faults = [None, all_null]
+    assert table_of(read()).index[0] == pd.Timestamp("2024-01-01", tz="UTC")
+    assert table_of(read())["ghi"].count() == 11 * 24
+
+
+def test_a_true_gap_is_asked_for_ever_more_rarely_and_never_given_up(service):
+    whole = service.weather
+    service.weather = whole.drop(whole["2024-01-03":"2024-01-03"].index)
+    read("2024-01-01")
+    periods(service)
+    asked_on = []
+    for day in range(1, 10):
+        service.set_time(service.now + pd.Timedelta(days=1))
+        service.weather = whole if day > 4 else service.weather
+        table = table_of(read("2024-01-01"))
+        asked_on += [(day, *period) for period in periods(service)]
+    assert asked_on == [(day, "2024-01-03", "2024-01-03") for day in (1, 2, 4, 8)]
+    assert table["ghi"].count() == 4 * 24
+
+
+def test_null_does_not_replace_what_the_cache_holds(service):
+    first = read("2024-01-18", "2024-01-20")
+    service.faults = [all_null]
+    assert read("2024-01-18", "2024-01-20").files == first.files
+    assert not service.faults
+
+
+def test_an_earlier_releases_cache_is_kept_and_its_empty_days_are_mended(service):
+    first = read()
+    (file,) = Path("open-meteo").glob("*.csv")
+    rows = pd.read_csv(file).drop(columns="first_fetched")
+    rows.loc[rows["time"].str.startswith("2024-01-02"), "ghi"] = np.nan
+    rows.to_csv(file, index=False)
+    periods(service)
+    assert read().files == first.files
+    assert periods(service) == [("2024-01-02", "2024-01-02")]
+
+
+def test_the_standard_plan_is_told_that_it_has_no_archive(service, monkeypatch):
+    monkeypatch.setenv("SOLARCURVE_OPEN_METEO_KEY", "s3cret")
+    service.plan = "Standard"
+    with pytest.raises(InputError, match=r"requires the API Professional.*higher plan") as refused:
+        read()
+    assert ("again" in str(refused.value), len(service.requests)) == (False, 1)
+
+
 def test_a_lead_asks_for_the_runs_of_that_day(service):
     read(lead_days=2)
     assert all(name.endswith("_previous_day2") for name in service.requests[0]["hourly"].split(","))
@@ -119,16 +170,46 @@ def test_models_are_averaged_and_kept_apart(service):
     assert "were left out: icon_d2." in " ".join(rows.notes)
 
 
-def test_an_ensemble_gives_members_for_the_days_that_it_has(service):
-    table = table_of(read(start="2023-09-01", kind="ensemble"))
+def test_the_cache_gathers_the_members_that_the_service_keeps_for_three_days(service):
+    with pytest.raises(InputError, match="keeps them for 3 days"):
+        read(kind="ensemble")
+    for today in ("2024-01-04", "2024-01-07", "2024-01-10"):
+        service.set_time(f"{today} 09:00Z")
+        table = table_of(read("2023-09-01", today, kind="ensemble"))
+    assert table["ghi"].count() == 9 * 24 + 1
     assert sorted(table.loc[NOON].filter(like="ghi@")) == [108, 114, 120, 126, 132]
-    assert (table.loc[NOON, "ghi"], service.requests[-1]["start_date"]) == (120, "2023-10-20")
+    assert (table.loc[NOON, "ghi"], service.requests[-1]["start_date"]) == (120, "2024-01-07")
 
 
-def test_satellite_irradiance_is_joined_by_reanalysis(service):
-    service.brightness = {"satellite_radiation_seamless": 2}
-    assert table_of(read(kind="satellite")).loc[NOON].to_dict() == {"ghi": 240, "temp_air": 11.5}
+def test_an_ensemble_forecast_looks_back_no_further_than_members_are_kept(service):
+    settings, site = WeatherService(service="open-meteo", kind="ensemble"), Site(latitude=52.1, longitude=5.2)
+    request = ForecastRequest.of(settings, site, NOON, service.now, ["ghi"])
+    ghi = table_of(LatestForecasts().fetch([request]).rows(request))["ghi"]
+    assert (ghi.index[0], ghi.hasnans) == (pd.Timestamp("2024-01-17 01:00Z"), False)
+
+
+@pytest.mark.parametrize(
+    ("longitude", "model"), [(5.2, "eumetsat_sarah3"), (-62, "eumetsat_sarah3"), (85, "jma_jaxa_himawari")]
+)
+def test_satellite_irradiance_comes_from_the_longest_archive_and_is_joined_by_reanalysis(service, longitude, model):
+    service.brightness = {model: 2}
+    assert table_of(read(longitude=longitude, kind="satellite")).loc[NOON].to_dict() == {"ghi": 240, "temp_air": 11.5}
     assert {request["path"] for request in service.requests} == {"/v1/archive"}
+
+
+def test_cloud_cover_never_passes_for_satellite_data(service):
+    service.weather["cloud_cover"] = 50.0
+    with pytest.raises(InputError, match="west of 65°W"):
+        read(longitude=-105, kind="satellite")
+    assert not service.requests
+    with pytest.raises(InputError, match="gave no irradiance"):
+        read(kind="satellite", models=["satellite_radiation_seamless"])
+
+
+def test_cloud_cover_stands_in_for_a_chosen_model_without_irradiance(service):
+    service.weather["cloud_cover"] = 50.0
+    service.brightness = {"icon_d2": np.nan}
+    assert table_of(read(models=["icon_d2"])).loc[NOON].to_dict() == {"temp_air": 11.5, "cloud_cover": 0.5}
 
 
 def test_neighbours_lie_all_round_even_at_the_date_line(service):
