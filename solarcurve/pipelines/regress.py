@@ -20,7 +20,7 @@ from solarcurve.models.regressions import METHODS, Group, RegressionCurve, fit_g
 from solarcurve.pipelines.plant_file import PlantFile
 from solarcurve.pipelines.results import JobOutput, RegressionResult, check_folder
 from solarcurve.pipelines.tracking.runs import log_new_job
-from solarcurve.pipelines.tracking.versions import check_name
+from solarcurve.pipelines.tracking.versions import check_registration
 from solarcurve.reports.pages import draw_regression, render_regression
 from solarcurve.version import __version__
 
@@ -82,7 +82,7 @@ def regress(
     """
     _check_arguments(by, group, name, method)
     if track and name is not None:
-        check_name(name)
+        check_registration(name)
     folder = check_folder(out, gets_model=name is not None)
     rating = _rating(nameplate)
     roles = {"power": power, "poa_global": irradiance, "temp_module": temp_module, "temp_air": temp_air, "group": by}

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 from solarcurve.errors import InputError, option, suggest
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.pipelines.tracking.background import background_logger
-from solarcurve.pipelines.tracking.versions import check_name
+from solarcurve.pipelines.tracking.versions import check_registration
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -125,7 +125,7 @@ def train(
         chosen = plant_file.settings_with(given, "train")
         check_settings(chosen)
         if track:
-            check_name(plant_file.name)
+            check_registration(plant_file.name)
         folder = check_folder(out, plant_file, gets_model=True)
         shared_model = None if shared is None else load_shared(shared)
         if shared_model and data is None and label is None and not len(extra):

@@ -40,7 +40,7 @@ from solarcurve.pipelines.predict import plant_folders, write_correlations
 from solarcurve.pipelines.results import JobOutput
 from solarcurve.pipelines.tracking.job_results import JobResults, checked_copy
 from solarcurve.pipelines.tracking.runs import log_results, to_log_later
-from solarcurve.pipelines.tracking.store import TrackingError, open_store
+from solarcurve.pipelines.tracking.store import TrackingError, check_store_settings, open_store
 from solarcurve.pipelines.training_steps import FEWEST_OWN_DAYS, days_with_power, read_history
 from solarcurve.reports.pages import render_fleet
 
@@ -338,6 +338,7 @@ class _Registrar:
     """Registers plants one by one, until the store seems to be down."""
 
     def __init__(self) -> None:
+        check_store_settings()
         self.ui_hint: str | None = None
         self._failures = 0
 

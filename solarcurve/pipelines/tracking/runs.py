@@ -3,7 +3,6 @@
 import json
 import logging
 import math
-import os
 import platform
 import re
 import shlex
@@ -22,13 +21,14 @@ from solarcurve.pipelines.tracking.packaging import dependency_versions, save_py
 from solarcurve.pipelines.tracking.store import (
     Store,
     TrackingError,
+    experiment_name,
     failures_of,
     failures_of_artifacts,
     is_in_mlruns,
     open_store,
     record_moves,
 )
-from solarcurve.pipelines.tracking.versions import check_name, register_version, version_tags
+from solarcurve.pipelines.tracking.versions import check_registration, register_version, version_tags
 from solarcurve.version import __version__
 
 _log = logging.getLogger(__name__)
@@ -92,7 +92,7 @@ def log_results(
     name = results.metrics["name"]
     tags = None
     if register and results.stored:
-        check_name(name)
+        check_registration(name)
         tags = version_tags(results.metrics, results.stored)
     with open_store(create=True) as store:
         experiment = find_experiment(store)
@@ -117,10 +117,10 @@ def to_log_later(error: TrackingError, folder: Path) -> TrackingError:
 
 
 def find_experiment(store: Store) -> str:
-    """The id of the experiment named by MLFLOW_EXPERIMENT_NAME, else "solarcurve"; it is created if need be."""
+    """The id of the experiment that holds the runs. It is created if need be."""
     from mlflow.exceptions import MlflowException
 
-    name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or "solarcurve"
+    name = experiment_name()
     if (experiment := store.client.get_experiment_by_name(name)) is None:
         # Beside the database, not in the working folder of whichever job came first.
         artifacts = store.database.with_name("mlruns").as_uri() if store.database else None

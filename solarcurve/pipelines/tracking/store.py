@@ -108,6 +108,7 @@ DEFAULTS = {
 _LOCK_SECONDS = 300
 _LONGEST_CAUSE = 700
 _DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+_WITHOUT_ALIASES = {"databricks": "Databricks' older workspace registry", "uc": "an open-source Unity Catalog"}
 _STORE_LIBRARIES = {"mlflow", "sqlalchemy"}
 _KEEPS_LOGGING_FROM = (3, 18)  # the earliest MLflow known to make its tables without configuring `logging`
 _environment_in_use = threading.RLock()
@@ -140,15 +141,50 @@ class Store:
 def open_store(create: bool = False) -> Iterator[Store]:
     """The store at MLFLOW_TRACKING_URI, else mlflow.db here. Its failures in the block become TrackingErrors."""
     uri, registry_uri = configured_uris()
+    if create:
+        experiment_name()  # refuses a wrong one before any connection
     place = f"MLflow at {uri}" if registry_uri == uri else f"MLflow at {uri}, or its registry at {registry_uri},"
     with _mlflow_defaults(), failures_of(place):
         yield _connect(uri, registry_uri, create)
 
 
 def configured_uris() -> tuple[str, str]:
-    """Of the tracking store and of the registry."""
+    """Of the tracking store and of the registry. As in MLflow 3, that of a Databricks workspace is Unity Catalog."""
     uri = os.environ.get("MLFLOW_TRACKING_URI") or "sqlite:///mlflow.db"
-    return uri, os.environ.get("MLFLOW_REGISTRY_URI") or uri
+    default_registry = uri.replace("databricks", "databricks-uc", 1) if _scheme(uri) == "databricks" else uri
+    return uri, os.environ.get("MLFLOW_REGISTRY_URI") or default_registry
+
+
+def is_unity_catalog(registry_uri: str) -> bool:
+    """Whether it is the Unity Catalog of Databricks."""
+    return _scheme(registry_uri) == "databricks-uc"
+
+
+def _scheme(uri: str) -> str:
+    """Databricks' URIs may be a scheme alone."""
+    return uri.partition(":")[0]
+
+
+def experiment_name() -> str:
+    """MLFLOW_EXPERIMENT_NAME, else "solarcurve"."""
+    name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or "solarcurve"
+    if _scheme(configured_uris()[0]) == "databricks" and not name.startswith("/"):
+        raise InputError(
+            f'Databricks names an experiment by an absolute path, which "{name}" is not. '
+            "Set MLFLOW_EXPERIMENT_NAME to one such as /Shared/solarcurve."
+        )
+    return name
+
+
+def check_store_settings() -> None:
+    """Refuse, without a connection, settings under which no model could be registered."""
+    experiment_name()
+    registry_uri = configured_uris()[1]
+    if kind := _WITHOUT_ALIASES.get(_scheme(registry_uri)):
+        raise InputError(
+            f"The registry at {_without_secrets(registry_uri, registry_uri)} is {kind}, which has no aliases to mark "
+            "a champion with. Set MLFLOW_REGISTRY_URI to databricks-uc, an MLflow server or a database."
+        )
 
 
 @contextmanager

@@ -18,11 +18,13 @@ from solarcurve.pipelines.tracking.job_results import METRICS, read_metrics
 from solarcurve.pipelines.tracking.store import (
     Store,
     TrackingError,
+    check_store_settings,
     configured_uris,
     failures_of,
     failures_of_artifacts,
     follow,
     is_missing,
+    is_unity_catalog,
 )
 
 _log = logging.getLogger(__name__)
@@ -32,6 +34,8 @@ MODEL_TAG = "solarcurve.model"
 CURVE_FOLDER = "data/model"  # within an MLflow model
 _MOVE_PREFIX = "solarcurve.move."
 _LONGEST_NAME = 256  # of the column in MLflow's database
+_LONGEST_TAG = 5000  # what every database behind MLflow can hold
+_LONGEST_UNITY_TAG = 1000
 _MOST_SUGGESTED = 500
 _NEEDS_SHARED_FILES = (
     "A registry server takes no model from this machine's disk. Set MLFLOW_TRACKING_URI to that server too, or use "
@@ -62,30 +66,47 @@ class Move:
     reason: str
 
 
+def check_registration(name: str) -> None:
+    """Refuse, before the work is done, what could not be registered after it."""
+    check_store_settings()
+    check_name(name)
+
+
 def check_name(name: str) -> None:
     """Refuse a name that the registry would."""
     if len(name) > _LONGEST_NAME:
         raise InputError(f"The name has {len(name)} characters, but MLflow takes at most {_LONGEST_NAME}. Shorten it.")
     if name.startswith(".."):
         raise InputError(f'MLflow takes no name that begins with two dots, as "{name}" does. Choose another.')
-    is_unity_catalog = configured_uris()[1].startswith(("databricks-uc", "uc:"))
-    if is_unity_catalog and not re.fullmatch(r"[^.\s]+\.[^.\s]+\.[^.\s]+", name):
+    if is_unity_catalog(configured_uris()[1]) and not re.fullmatch(r"[^.\s]+\.[^.\s]+\.[^.\s]+", name):
         raise InputError(f'Unity Catalog does not take the name "{name}". Write CATALOG.SCHEMA.MODEL, without spaces.')
 
 
 def register_version(store: Store, name: str, run: Any, tags: Mapping[str, str]) -> tuple[int, str | None]:
     """Register the model of a finished run, unless that is done already. Returns the version and its alias."""
     client, source = store.client, f"{run.artifact_uri}/model"
+    model_tags, tags = _storable(store, {MODEL_TAG: "true"}), _storable(store, tags)
     with failures_of(f"The registry at {store.registry_uri}"):
-        _despite_races(lambda: _find(store, name) or client.create_registered_model(name, {MODEL_TAG: "true"}))
+        _despite_races(lambda: _find(store, name) or client.create_registered_model(name, model_tags))
         found = next((known for known in versions_of(store, name) if known.run_id == run.run_id), None)
         if found is None:
             is_separate_server = store.registry_uri != store.uri and store.registry_uri.startswith("http")
             fix = _NEEDS_SHARED_FILES if is_separate_server and source.startswith(("file:", "/")) else ""
             with failures_of(f"The registry at {store.registry_uri}", fix):
-                found = client.create_model_version(name, source, run.run_id, dict(tags))
+                found = client.create_model_version(name, source, run.run_id, tags)
         version = int(found.version)
         return version, _despite_races(lambda: _give_alias(store, name, version))
+
+
+def _storable(store: Store, tags: Mapping[str, str]) -> dict[str, str]:
+    """The tags that are short enough for this registry, under keys that it takes."""
+    longest = _LONGEST_UNITY_TAG if is_unity_catalog(store.registry_uri) else _LONGEST_TAG
+    return {_tag_key(store, key): text for key, text in tags.items() if len(text) <= longest}
+
+
+def _tag_key(store: Store, key: str) -> str:
+    """Unity Catalog takes no dots in a key."""
+    return key.replace(".", "_") if is_unity_catalog(store.registry_uri) else key
 
 
 def _give_alias(store: Store, name: str, version: int) -> str | None:
@@ -115,7 +136,7 @@ def move_champion(store: Store, model: Any, action: str, version: int, reason: s
     held = aliases_of(model)
     move = Move(action, held.get(CHAMPION), version, datetime.now(UTC).isoformat("T", "seconds"), _user(), reason)
     store.client.set_registered_model_alias(model.name, CHAMPION, str(version))
-    key = f"{_MOVE_PREFIX}{len(moves_of(model)):05}.{version}"
+    key = _tag_key(store, f"{_MOVE_PREFIX}{len(moves_of(model)):05}.{version}")
     store.client.set_registered_model_tag(model.name, key, json.dumps(asdict(move)))
     if held.get(CHALLENGER) == version:
         store.client.delete_registered_model_alias(model.name, CHALLENGER)
@@ -131,7 +152,7 @@ def _user() -> str:
 
 def moves_of(model: Any) -> list[Move]:
     names, moves = [field.name for field in fields(Move)], []
-    for key in sorted(key for key in model.tags if key.startswith(_MOVE_PREFIX)):
+    for key in sorted(key for key in model.tags if key.replace("_", ".").startswith(_MOVE_PREFIX)):
         record = _read_tag(model, key)
         if not isinstance(record, dict) or not record.keys() >= set(names):
             raise _damaged_tag(model, key)
@@ -272,19 +293,18 @@ def downloaded_model(store: Store, version: Any) -> Iterator[Path]:
 # What the registry shows of a version: its plant, inputs, scores and data.
 
 _PREFIX = "solarcurve."
-_LONGEST_TAG = 5000  # what every database behind MLflow can hold
 _MAY_BE_LONG = ("files", "system", "inputs", "levels", "scores")
 
 
 def version_tags(metrics: Mapping[str, Any], stored: Stored) -> dict[str, str]:
-    """The facts that fit into tags, which can be shown without a download."""
-    tags = {_PREFIX + key: json.dumps(value) for key, value in _facts(metrics, stored).items()}
-    return {key: text for key, text in tags.items() if len(text) <= _LONGEST_TAG}
+    """The facts as tags, which can be shown without a download."""
+    return {_PREFIX + key: json.dumps(value) for key, value in _facts(metrics, stored).items()}
 
 
 def facts_of(store: Store, version: Any) -> dict[str, Any]:
     """The facts in the version's tags, and from its run's files those that were too long for a tag."""
-    facts = {key.removeprefix(_PREFIX): _read_tag(version, key) for key in version.tags if key.startswith(_PREFIX)}
+    prefix = _tag_key(store, _PREFIX)
+    facts = {key.removeprefix(prefix): _read_tag(version, key) for key in version.tags if key.startswith(prefix)}
     lacking = [key for key in _MAY_BE_LONG if key not in facts]
     if not facts or not lacking:  # a version without any was not registered by solarcurve
         return facts
