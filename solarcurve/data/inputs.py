@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from itertools import cycle
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -25,7 +26,7 @@ from solarcurve.data.io.files import OpenTable, read_rows
 from solarcurve.data.io.formats import read_table
 from solarcurve.data.io.frames import Step, as_pandas, describe_frame, frame_rows, standard_columns
 from solarcurve.data.io.grid_files import is_gridded_file
-from solarcurve.data.io.grids import read_source
+from solarcurve.data.io.grids import layout_for, read_source
 from solarcurve.data.io.table import Field, Table
 from solarcurve.data.prepare.align import leading, merge_repeats, prepare_history, prepare_weather
 from solarcurve.data.prepare.series import make_series
@@ -107,6 +108,9 @@ def weather_from_files(
             f"{len(paths)} weather files were given, but the weather came from {len(sources)}: "
             f"{', '.join(source.path for source in sources)}. Give one for each, in order, or one with all columns."
         )
+    if paths and known:
+        given = (find_files(path, Path()) for path in cycle(paths))
+        sources = [layout_for(source, files, known.label) for source, files in zip(sources, given, strict=False)]
     main = leading([source.columns or ["ghi"] for source in sources])
     readings = []
     for number, source in enumerate(sources):

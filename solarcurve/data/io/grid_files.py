@@ -4,9 +4,10 @@ import hashlib
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
@@ -28,10 +29,28 @@ DIRECTIONS = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)
 _KM_PER_DEGREE = 111.2
 _LONE_CELL_KM = 30.0  # a single point shows no spacing; this is about ERA5's
 _BAND_DEGREES = 6.0  # of latitude, within which the neighbours are sought
+_REACH = 1.5  # in a cell's diagonals, within which a point with values may stand in for an empty one
 
 
-def find_points(latitudes: np.ndarray, longitudes: np.ndarray, site: Site, origin: str) -> dict[str, int]:
-    """Flat positions of the nearest point, and of the next one in each direction in which the grid goes on.
+class OutsideGridError(InputError):
+    """The grid does not hold the plant."""
+
+
+@dataclass(frozen=True)
+class Points:
+    positions: dict[str, int]  # flat, of the nearest point and of the next in each direction in which the grid goes on
+    cell_km: float  # a cell's diagonal
+    note: str = ""  # if another point stands in for the nearest
+
+
+def find_points(
+    latitudes: np.ndarray,
+    longitudes: np.ndarray,
+    site: Site,
+    origin: str,
+    has_values: Callable[[int], bool] = lambda position: True,
+) -> Points:
+    """The nearest point that `has_values`, since a grid of the land is empty along the coast; and its neighbours.
 
     Only coordinates are compared, so the grid's order, projection and range of longitudes do not matter.
     """
@@ -40,12 +59,28 @@ def find_points(latitudes: np.ndarray, longitudes: np.ndarray, site: Site, origi
     north = (latitudes.flat[band] - site.latitude) * _KM_PER_DEGREE
     east = ((longitudes.flat[band] - site.longitude + 180) % 360 - 180) * _KM_PER_DEGREE
     east = east * np.cos(np.radians(site.latitude))
-    nearest = int(np.hypot(east, north).argmin())
-    distance = np.hypot(east[nearest], north[nearest])
+    distances = np.hypot(east, north)
+    nearest = int(distances.argmin())
+    points, cell_km = _neighbourhood(east, north, nearest)
+    if distances[nearest] > 0.55 * cell_km:
+        raise OutsideGridError(
+            f"{origin}: the plant, at latitude {site.latitude:g} and longitude {site.longitude:g}, lies outside the "
+            f"grid, whose nearest point is at {latitudes.flat[band[nearest]]:g}, {longitudes.flat[band[nearest]]:g}. "
+            "Check the plant's position, or download an area that holds it."
+        )
+    close = sorted(np.flatnonzero(distances <= _REACH * cell_km), key=distances.__getitem__)
+    chosen, note = next((int(it) for it in close if has_values(int(band[it]))), nearest), ""
+    if chosen != nearest:
+        points, _ = _neighbourhood(east, north, chosen)
+        note = f"the nearest grid point is empty, so one {distances[chosen]:.0f} km from the plant was read."
+    return Points({name: int(band[position]) for name, position in points.items()}, cell_km, note)
 
-    east, north = east - east[nearest], north - north[nearest]
+
+def _neighbourhood(east: np.ndarray, north: np.ndarray, centre: int) -> tuple[dict[str, int], float]:
+    """The positions of `centre` and of the points next to it, and the diagonal of its cell. Distances are in km."""
+    east, north = east - east[centre], north - north[centre]
     spacing = np.hypot(east, north)
-    points, gaps = {NEAREST: nearest}, {}
+    points, gaps = {NEAREST: centre}, {}
     for name, (x, y) in DIRECTIONS.items():
         within_45_degrees = np.flatnonzero(east * x + north * y > 0.7 * spacing)
         if len(within_45_degrees):
@@ -56,13 +91,7 @@ def find_points(latitudes: np.ndarray, longitudes: np.ndarray, site: Site, origi
         min((gaps[name] for name in pair if name in gaps), default=smallest)
         for pair in (("east", "west"), ("north", "south"))
     )
-    if distance > 0.55 * np.hypot(width, height):
-        raise InputError(
-            f"{origin}: the plant, at latitude {site.latitude:g} and longitude {site.longitude:g}, lies outside the "
-            f"grid, whose nearest point is at {latitudes.flat[band[nearest]]:g}, {longitudes.flat[band[nearest]]:g}. "
-            "Check the plant's position, or download an area that holds it."
-        )
-    return {name: int(band[position]) for name, position in points.items()}
+    return points, float(np.hypot(width, height))
 
 
 # A variable at the plant, and the names and units under which weather models give each quantity.
@@ -76,19 +105,21 @@ DIFFUSE = "ssrd-fdir"  # ECMWF gives the direct light on the horizontal, and no 
 ERA5_INSTANTS = ("t2m", "u10", "v10", "tcc")
 
 _SHORTWAVE = "surface_downwelling_shortwave_flux_in_air"
-# ECMWF's and NCEP's names as cfgrib spells them, and CF standard names. The first that a file has is taken.
+# ECMWF's and NCEP's names as cfgrib spells them, MET Norway's, and CF standard names. A file's first is taken.
 _NAMES = {
     "ghi": f"ssrd avg_sdswrf msdwswrf sdswrf dswrf {_SHORTWAVE} integral_wrt_time_of_{_SHORTWAVE} "
     f"integral_of_{_SHORTWAVE}_wrt_time",
     "dhi": f"{DIFFUSE} surface_diffuse_downwelling_shortwave_flux_in_air",
-    "temp_air": "t2m air_temperature",
-    "wind_speed": "si10 wind_speed",
-    "u": "u10 eastward_wind x_wind",
-    "v": "v10 northward_wind y_wind",
+    "temp_air": "t2m air_temperature_2m air_temperature",
+    "wind_speed": "si10 wind_speed_10m wind_speed",
+    "u": "u10 x_wind_10m eastward_wind x_wind",
+    "v": "v10 y_wind_10m northward_wind y_wind",
     "cloud_cover": "tcc cloud_area_fraction",
-    "rain_rate": "tp precipitation_amount lwe_thickness_of_precipitation_amount precipitation_flux",
+    "rain_rate": "tp precipitation_amount precipitation_amount_acc lwe_thickness_of_precipitation_amount "
+    "precipitation_flux",
     "snow_rate": "sf snowfall_amount lwe_thickness_of_snowfall_amount snowfall_flux",
 }
+RECOGNISED_COLUMNS = tuple(name for name in _NAMES if name not in ("u", "v"))
 KNOWN_NAMES = {"fdir", *(name for names in _NAMES.values() for name in names.split())}
 # Units that only weather models use: ours, and the factor to it.
 _MODEL_UNITS = {
@@ -98,6 +129,7 @@ _MODEL_UNITS = {
     "kgm-2s-1": ("mm/h", 3600.0),
     "wm-2s": ("J/m2", 1.0),
     "wsm-2": ("J/m2", 1.0),
+    "ws/m2": ("J/m2", 1.0),
 }
 
 
@@ -113,6 +145,7 @@ class Variable:
     written_unit: str
     kind: Kind | None  # as the file states it
     rows: pd.DataFrame
+    notes: frozenset[str] = frozenset()  # on where it was read
 
     @property
     def unit(self) -> tuple[str | None, float]:
@@ -153,39 +186,78 @@ def recognise(variables: Mapping[str, Variable]) -> dict[str, Column]:
     return columns
 
 
+def describe_ambiguous(variables: Mapping[str, Variable]) -> Iterator[str]:
+    """A note for each standard column that `recognise` leaves out because several variables could give it."""
+    recognised = recognise(variables)
+    for name, aliases in _NAMES.items():
+        column = "wind_speed" if name in ("u", "v") else name
+        rivals = [it.name for it in variables.values() if it.standard_name in aliases.split()]
+        if len(rivals) > 1 and column not in recognised:
+            yield f"{' and '.join(map(quote, rivals))} could each give {column}. To use one, map it in [data.columns]."
+
+
 # GRIB, a message at a time. An xarray dataset would lose where each accumulation or average begins.
 
 _SINGLE_LEVELS = ("surface", "entireAtmosphere", "atmosphere", "atmosphereSingleLayer", "meanSea")
 _NAMED_HEIGHTS = ("t2m", "d2m", "r2", "sh2", "u10", "v10", "si10", "u100", "v100")
+_Grids = dict[str, Points]  # what was found in each grid, kept for the next messages and files
 
 
-def read_grib(path: Path, site: Site, wanted: Wanted, grids: dict[str, dict[str, int]]) -> tuple[list[Variable], set]:
-    """The wanted variables, and the names of all. `grids` keeps each grid's points for the next file."""
+def read_grib(path: Path, site: Site, wanted: Wanted, grids: _Grids) -> tuple[list[Variable], set]:
+    """The wanted variables, and the names of all. Of a file with several areas, only the plant's is read."""
     import cfgrib
 
-    records, names, end = defaultdict(list), set(), 0
+    records, notes, names, outside, end = defaultdict(list), defaultdict(set), set(), None, 0
     for _, message in cfgrib.FileStream(str(path), errors="raise").items():
         end = int(message["offset"]) + message["totalLength"]
         name = _name(message)
+        if wanted(name, ""):
+            try:
+                points, values = _read_points(message, name, site, path, grids)
+            except OutsideGridError as error:
+                outside = error
+                continue
+            area = (points.cell_km, -len(values), message["md5GridSection"])
+            records[name, message["units"], message["stepType"]].append((area, _place(message), values))
+            notes[name] |= {points.note} - {""}
         names.add(name)
-        if not wanted(name, ""):
-            continue
-        if message.get("alternativeRowScanning"):
-            raise InputError(f"{path}: its rows run in alternating directions. Convert it to NetCDF.")
-        grid = message["md5GridSection"]
-        if grid not in grids:
-            coordinates = (np.atleast_1d(message[key]) for key in ("latitudes", "longitudes"))
-            grids[grid] = find_points(next(coordinates), next(coordinates), site, str(path))
-        values = np.atleast_1d(message["values"])[list(grids[grid].values())]
-        values = np.where(values == message["missingValue"], np.nan, values)
-        record = _place(message) | dict(zip(grids[grid], values, strict=True))
-        records[name, message["units"], message["stepType"]].append(record)
     _refuse_torn_end(path, end)
+    if outside and not records:
+        raise outside
     variables = [
-        Variable(name, "", unit, STEP_TYPES.get(step_type, "instant"), pd.DataFrame(rows))
-        for (name, unit, step_type), rows in records.items()
+        Variable(name, "", unit, STEP_TYPES.get(step_type, "instant"), _of_best_area(own), frozenset(notes[name]))
+        for (name, unit, step_type), own in records.items()
     ]
     return variables, names
+
+
+def _read_points(message: Any, name: str, site: Site, path: Path, grids: _Grids) -> tuple[Points, dict[str, float]]:
+    """The plant's points in a message, and the value at each."""
+    if message.get("alternativeRowScanning"):
+        raise InputError(f"{path}: its rows run in alternating directions. Convert it to NetCDF.")
+
+    def find(key: str, has_values: Callable[[int], bool]) -> Points:
+        if key not in grids:
+            latitudes, longitudes = (np.atleast_1d(message[it]) for it in ("latitudes", "longitudes"))
+            grids[key] = find_points(latitudes, longitudes, site, str(path), has_values)
+        return grids[key]
+
+    grid = message["md5GridSection"]
+    points = find(grid, lambda position: True)
+    values = np.atleast_1d(message["values"])
+    is_known = values != message["missingValue"]
+    if not is_known[points.positions[NEAREST]] and is_known.any():
+        points = find(f"{grid} {name}", is_known.__getitem__)
+    return points, {point: values[it] if is_known[it] else np.nan for point, it in points.positions.items()}
+
+
+def _of_best_area(records: list[tuple[tuple, dict[str, float], dict[str, float]]]) -> pd.DataFrame:
+    """Where areas overlap, the finest counts, and then the one with most neighbours. Each record has its area first."""
+    best: dict[tuple, tuple] = {}
+    for area, place, _ in records:
+        key = tuple(place.values())
+        best[key] = min(area, best.get(key, area))
+    return pd.DataFrame([place | values for area, place, values in records if area == best[tuple(place.values())]])
 
 
 def _name(message: Any) -> str:
@@ -232,11 +304,8 @@ def read_netcdf(path: Path, site: Site, wanted: Wanted, source: Source, is_class
         if latitude is None or longitude is None:
             raise InputError(f"{path}: it has no latitude and longitude. Add them as coordinates of its grid.")
         latitude, longitude = xarray.broadcast(latitude, longitude)
-        positions = find_points(latitude.to_numpy(), longitude.to_numpy(), site, str(path))
-        points = {
-            name: dict(zip(latitude.dims, np.unravel_index(position, latitude.shape or 1), strict=False))
-            for name, position in positions.items()
-        }
+        find = partial(find_points, latitude.to_numpy(), longitude.to_numpy(), site, str(path))
+        nearest = find()
         keys = _keys(dataset, source, path)
         fields = {
             str(name): field
@@ -255,9 +324,22 @@ def read_netcdf(path: Path, site: Site, wanted: Wanted, source: Source, is_class
                     f"Choose one, as in where = {{ {levels[0]} = {field[levels[0]].to_numpy()[0]} }}."
                 )
             if not levels and wanted(name, standard_name):
-                rows = _rows(field, points, keys, path)
-                variables.append(Variable(name, standard_name, str(field.attrs.get("units", "")), _kind(field), rows))
+                points, rows = nearest, _rows(field, latitude, nearest, keys, path)
+                if rows[NEAREST].isna().all():
+                    points = find(partial(_has_values, field, latitude))
+                    rows = _rows(field, latitude, points, keys, path)
+                unit, notes = str(field.attrs.get("units", "")), frozenset({points.note} - {""})
+                variables.append(Variable(name, standard_name, unit, _kind(field), rows, notes))
     return variables, set(fields)
+
+
+def _series_at(field: Any, grid: Any, position: int) -> Any:
+    """A field at a flat position of the `grid`, not yet loaded."""
+    return field.isel(dict(zip(grid.dims, np.unravel_index(position, grid.shape or 1), strict=False))).variable
+
+
+def _has_values(field: Any, grid: Any, position: int) -> bool:
+    return bool(_series_at(field, grid, position).notnull().any())
 
 
 def _find(dataset: Any, *names: str | None) -> Any:
@@ -305,11 +387,11 @@ def _kind(field: Any) -> Kind | None:
     return STEP_TYPES.get(field.attrs.get("GRIB_stepType"))
 
 
-def _rows(field: Any, points: dict[str, dict], keys: dict[str, Any], path: Path) -> pd.DataFrame:
+def _rows(field: Any, grid: Any, points: Points, keys: dict[str, Any], path: Path) -> pd.DataFrame:
     columns: dict[str, Any] = {"run": NO_RUN, "member": 0, "start": np.nan, "end": np.nan}
-    for name, point in points.items():
-        series = field.isel(point).variable
-        check_shape(str(path), series.size, len(points))
+    for name, position in points.positions.items():
+        series = _series_at(field, grid, position)
+        check_shape(str(path), series.size, len(points.positions))
         series = series.load()
         if "expver" in series.dims:  # ERA5's final values, and the preliminary ones where there are none yet
             versions = [series.isel(expver=number) for number in np.argsort(field["expver"].to_numpy())]
@@ -336,6 +418,7 @@ _PREFERRED_KINDS = ("sum", "mean", "instant", None)  # GFS gives some variables 
 @dataclass(frozen=True)
 class Contents:
     origin: str
+    site: Site
     variables: dict[str, Variable]  # those that were loaded
     names: list[str]  # of all
     files: list[tuple[str, str]]  # each file's name, and a digest of what was read from it
@@ -367,7 +450,7 @@ def read_contents(paths: Sequence[Path], source: Source, site: Site, names: Coll
 
     origin = str(paths[0]) if len(paths) == 1 else f"{source.path} ({len(paths)} files)"
     parts, every_name, files = defaultdict(list), set(), []
-    grids: dict[str, dict[str, int]] = {}
+    grids: _Grids = {}
     for path in paths:
         found, in_file = _read_file(path, source, site, wanted, grids)
         digest = hashlib.sha256()
@@ -379,10 +462,10 @@ def read_contents(paths: Sequence[Path], source: Source, site: Site, names: Coll
     variables = {name: _joined(pieces, origin) for name, pieces in parts.items()}
     if "ssrd" in variables and "fdir" in variables:
         variables[DIFFUSE] = _difference(variables["ssrd"], variables["fdir"])
-    return Contents(origin, variables, sorted(every_name), files)
+    return Contents(origin, site, variables, sorted(every_name), files)
 
 
-def _read_file(path: Path, source: Source, site: Site, wanted: Wanted, grids: dict) -> tuple[list[Variable], set]:
+def _read_file(path: Path, source: Source, site: Site, wanted: Wanted, grids: _Grids) -> tuple[list[Variable], set]:
     head = _head(path)
     if not is_gridded(head):
         raise InputError(f"{path}: unlike the other files, it is not NetCDF or GRIB. Download it again, or move it.")
@@ -408,14 +491,24 @@ def _joined(pieces: list[Variable], origin: str) -> Variable:
     if len({piece.unit for piece in pieces}) > 1:
         units = ", ".join(sorted({piece.written_unit for piece in pieces}))
         raise InputError(f"{origin}: {quote(first.name)} comes in different units ({units}). Download the files alike.")
-    alike = [piece.rows for piece in pieces if piece.kind in (first.kind, None)]
-    rows = pd.concat(alike).dropna(subset=NEAREST).drop_duplicates([*KEYS, "start", NEAREST])
+    alike = pd.concat([piece.rows for piece in pieces if piece.kind in (first.kind, None)], ignore_index=True)
+    rows = alike.dropna(subset=NEAREST).drop_duplicates([*KEYS, "start", NEAREST])
     if (repeated := rows.duplicated([*KEYS, "start"])).any():
         stamp = pd.Timestamp(int(rows["time"][repeated].iloc[0]), unit="us")
         raise InputError(
             f"{origin}: {quote(first.name)} has different values for {stamp} UTC. Give the files of one model and grid."
         )
-    return replace(first, rows=rows.sort_values(KEYS, ignore_index=True))
+    rows = pd.concat([rows, _gaps(alike)]).sort_values(KEYS, ignore_index=True)
+    return replace(first, rows=rows, notes=frozenset().union(*(piece.notes for piece in pieces)))
+
+
+def _gaps(rows: pd.DataFrame) -> pd.DataFrame:
+    """One empty row for each time that no file or run has a value for.
+
+    Other empty rows only pad a table of runs and steps, as does a run's first moment, which has no sum or mean yet.
+    """
+    is_gap = rows[NEAREST].groupby([rows["member"], rows["time"]]).transform("count") == 0
+    return rows[is_gap & (rows["time"] != rows["run"])].sort_values(KEYS).drop_duplicates(["member", "time"])
 
 
 def _difference(total: Variable, direct: Variable) -> Variable:

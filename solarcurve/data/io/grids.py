@@ -1,6 +1,6 @@
 """From gridded weather to raw rows."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
@@ -11,40 +11,71 @@ import pandas as pd
 from solarcurve.data.dataset import Channel, Rows
 from solarcurve.data.io.files import read_rows
 from solarcurve.data.io.grid_files import (
+    DIFFUSE,
     DIRECTIONS,
     ERA5_INSTANTS,
     KEYS,
     NEAREST,
     NO_RUN,
+    RECOGNISED_COLUMNS,
     Contents,
     Variable,
+    describe_ambiguous,
     is_gridded_file,
     read_contents,
     recognise,
 )
-from solarcurve.data.source import Column, Source, parse_duration
-from solarcurve.data.time.steps import DAY, HOUR, Label, find_spacing, find_step, micros, timedelta
+from solarcurve.data.source import FRAME, Column, Source, parse_duration
+from solarcurve.data.time.steps import DAY, HOUR, SECOND, Label, find_spacing, find_step, micros, timedelta
 from solarcurve.data.time.zones import find_zone, zone_name
 from solarcurve.data.units import DRIVERS, OF_THE_PLANT, UNITS, spell_unit
 from solarcurve.errors import InputError, suggest
 from solarcurve.formatting import count, quote, spell_duration
 from solarcurve.physics.plant import Site
+from solarcurve.physics.sun import sun_at
 
 # What each value covers. Accumulations and running averages become values for periods that do not overlap.
 
 _SHARES_BEFORE: dict[Label, float] = {"end": 1.0, "center": 0.5, "start": 0.0}
 # As shares of the largest value. Packing into 16 bits or fewer moves a total a little either way.
 _REAL_FALL, _FLAT = 0.05, 1e-3
+_MOST_SUNLIGHT = 1415.0  # W/m², above the atmosphere in January
+_ERA5_LAND_SUMS = ("ssrd", "fdir", DIFFUSE, "tp", "sf")
 
 
-def light_accumulates(variables: Iterable[Variable]) -> bool | None:
+def light_accumulates(contents: Contents) -> bool | None:
     """Whether the sums are running totals, judged by the irradiance. ERA5 and ERA5-Land describe theirs alike."""
+    variables = contents.variables.values()
     light = next((it for it in variables if it.name == "ssrd" or "shortwave" in it.standard_name), None)
-    return _accumulates(light.rows) if light and light.unit[0] == "J/m2" else None
+    if not light or light.unit[0] != "J/m2":
+        return None
+    accumulates = _accumulates(light.rows)
+    return True if accumulates is None and _outshines_the_sun(light.rows, contents.site) else accumulates
+
+
+def _outshines_the_sun(rows: pd.DataFrame, site: Site) -> bool:
+    """Whether some sum of light is more than reaches the top of the atmosphere in its stated period."""
+    rows = rows[rows["end"] > rows["start"]]
+    if rows.empty:
+        return False
+    start, end = (rows[key].to_numpy() / SECOND for key in ("start", "end"))
+    zenith = sun_at(site, (start + end) / 2).solar_zenith
+    least_zenith = (zenith - 15 * (end - start) / 3600 / 2).clip(0, 90)  # the sun moves by at most 15° an hour
+    limit = _MOST_SUNLIGHT * np.cos(np.radians(least_zenith)) * (end - start)
+    return bool((rows[NEAREST] > limit + _REAL_FALL * rows[NEAREST].max()).any())
+
+
+def _may_be_era5_land(variable: Variable) -> bool:
+    """Its GRIB labels a total since 00 UTC with the last step alone, such as 6-7. ERA5's runs begin at 06 and 18."""
+    rows = variable.rows
+    are_single_steps = (rows["start"] > rows["run"]).any() and not rows.duplicated(["run", "member", "start"]).any()
+    begin_at_midnight = ((rows["run"] != NO_RUN) & (rows["run"] % DAY == 0)).all()
+    return bool(variable.name in _ERA5_LAND_SUMS and are_single_steps and begin_at_midnight)
 
 
 def _accumulates(rows: pd.DataFrame, restart: float = 0) -> bool | None:
     """Whether the values are a running total, which never falls. None without a whole day or a flat stretch to tell."""
+    rows = rows.dropna(subset=NEAREST)
     values = rows[NEAREST]
     groups = [rows["run"], rows["member"], _origins(rows, restart)]
     rise = values.groupby(groups).diff()
@@ -63,6 +94,8 @@ def _origins(rows: pd.DataFrame, restart: float) -> pd.Series:
 
 def _carries_over(rows: pd.DataFrame, origins: pd.Series) -> bool:
     """Whether a total goes on past every midnight, as that of a forecast does whose run the file does not name."""
+    rows = rows.dropna(subset=NEAREST)
+    origins = origins[rows.index]
     earlier = rows[NEAREST].groupby(rows["member"]).shift()
     new_day = (origins.groupby(rows["member"]).diff() > 0) & (earlier > 0) & (rows["run"] == NO_RUN)
     return bool(new_day.any() and (rows[NEAREST] >= earlier * (1 - _FLAT))[new_day].all())
@@ -74,7 +107,7 @@ def separate_periods(
     """The rows and what their stamps mark, if anything says so. `start` and `end` are NaN where a step gives them."""
     rows = variable.rows
     if variable.kind == "sum":
-        rows = _with_periods(rows, spec, source, like_light, place, notes)
+        rows = _with_periods(variable, spec, source, like_light, place, notes)
     elif not variable.has_periods:
         return rows.assign(start=np.nan, end=np.nan), stated_label(variable, source.label)
     rows = _differences(rows, is_mean=variable.kind == "mean")
@@ -94,8 +127,9 @@ def stated_label(variable: Variable, declared: Label | None) -> Label | None:
 
 
 def _with_periods(
-    rows: pd.DataFrame, spec: Column | None, source: Source, like_light: bool | None, place: str, notes: list[str]
+    variable: Variable, spec: Column | None, source: Source, like_light: bool | None, place: str, notes: list[str]
 ) -> pd.DataFrame:
+    rows = variable.rows
     restart = micros(pd.Timedelta(f"{spec.restart}:00")) if spec and spec.restart else 0
     is_stated = rows["start"].notna().all() and (rows["start"] < rows["end"]).any()
     accumulates = _accumulates(rows, restart)
@@ -110,10 +144,15 @@ def _with_periods(
             since = "each run's start" if (rows["run"] != NO_RUN).all() else "each day's start in UTC"
             notes.append(f"{place}: it was read as a running total since {since}.")
         return rows.assign(start=origins, end=rows["time"])
+    is_unclear = accumulates is None and rows[NEAREST].any()
+    if is_stated and is_unclear and not source.step and _may_be_era5_land(variable):
+        raise InputError(
+            f"{place}: its values never fall, so they may be totals since 00 UTC, as in ERA5-Land. If they are, set "
+            'cumulative = true on the column; if not, set step, as in "1h". Whole days of ssrd would show which.'
+        )
     if is_stated:
         return rows
     step = micros(parse_duration(source.step)) if source.step else find_step(np.unique(rows["time"]).astype(np.int64))
-    is_unclear = accumulates is None and rows[NEAREST].any()
     if not step or (not source.step and (is_unclear or step > HOUR)):
         raise InputError(
             f"{place}: the file does not say how long each sum lasts. Give every hour of whole days; or set step, to "
@@ -140,6 +179,8 @@ def _differences(rows: pd.DataFrame, is_mean: bool) -> pd.DataFrame:
 # Reading a source, at the grid point nearest to the plant.
 
 _SNOW_PER_WATER = 7.0  # by depth, as in Open-Meteo's snowfall
+_GRID = "grid"  # the format that a curve records for such a source
+_GRID_SUFFIXES = (".nc", ".nc4", ".grib", ".grib2", ".grb", ".grb2")  # which tell in curves that recorded none
 
 
 @dataclass(frozen=True)
@@ -190,6 +231,20 @@ def read_source(
     return _as_rows(contents, source, parts, absent, predicting, notes)
 
 
+def layout_for(source: Source, paths: Sequence[Path], label: Label) -> Source:
+    """How to read `paths` in place of a source's own files.
+
+    Grids have no layout that a table could follow. So a table in their place has that of a DataFrame: a column `time`
+    that marks `label`, and standard names and units.
+    """
+    was_gridded = source.format == _GRID or source.path.casefold().endswith(_GRID_SUFFIXES)
+    if not was_gridded or any(map(is_gridded_file, paths)):
+        return source
+    names = [name for name in source.columns or RECOGNISED_COLUMNS if name not in OF_THE_PLANT]
+    columns = {name: Column(column=(name,), members=(f"{name}@*",)) for name in names}
+    return Source(path=FRAME, time=("time",), label=label, summary=source.summary, extra=source.extra, columns=columns)
+
+
 def _names(spec: Column) -> tuple[str, ...]:
     return (spec.u, spec.v) if spec.u and spec.v else spec.column or spec.members
 
@@ -198,6 +253,8 @@ def _specs(contents: Contents, source: Source, predicting: bool, notes: list[str
     """The variable for each column. When predicting, a well-known name stands in for a mapped one that is absent."""
     known = recognise(contents.variables)
     specs = dict(source.columns or known)
+    if not source.columns:
+        notes += [f"{contents.origin}: {note}" for note in describe_ambiguous(contents.variables)]
     if not predicting:
         return specs
     for name, spec in specs.items():
@@ -265,7 +322,8 @@ def _at_point(
         raise InputError(f"{place}: the grid ends before the next point to the {point}. Download a larger area.")
     if variable.rows[point].isna().all():
         raise InputError(f"{place}: it has no value at this grid point, as over the sea in ERA5-Land. Use other data.")
-    like_light = light_accumulates(contents.variables.values())
+    notes += [f"{place}: {note}" for note in sorted(variable.notes)]
+    like_light = light_accumulates(contents)
     rows, label = separate_periods(variable, spec, source, like_light, place, notes)
     if label is None:
         raise InputError(
@@ -329,7 +387,7 @@ def _as_rows(
         channels[name], values[name] = Channel(contents.origin, None), [np.full(len(times), np.nan)]
     return Rows(
         origin=contents.origin,
-        source=source,
+        source=source.replace(format=_GRID),
         label=next((it.label for it in channels.values() if it.label and it.label != "instant"), "instant"),
         zone=zone_name(find_zone(source.timezone or "UTC")),
         times=times + micros(parse_duration(source.shift or "0h")),

@@ -36,6 +36,10 @@ KELVIN = 280.0 + np.arange(48) / 4
 
 JOULES = {"units": "J m**-2"}
 
+MISSING = -1e9
+
+COAST = np.array([[np.nan, np.nan, 1], [np.nan, np.nan, 1], [np.nan, np.nan, 1]])  # the land lies east of the plant
+
 PLANT = """name = "roof"
 site = { latitude = 52.05, longitude = -1.05 }
 plant = { dc_capacity_kw = 5, surface_tilt = 30, surface_azimuth = 180 }
@@ -54,19 +58,21 @@ def save(data, name="w.nc"):
     data.to_netcdf(name, engine="h5netcdf")
 
 
-def message(file, parameter, value, run, first, last, step_type="instant", member=None, edition=2):
+def message(file, parameter, value, run, first, last, step_type="instant", member=None, edition=2, east=0):
     handle = eccodes.codes_grib_new_from_samples(f"regular_ll_sfc_grib{edition}")
     keys = {"Ni": 3, "Nj": 3, "iDirectionIncrementInDegrees": 0.25, "jDirectionIncrementInDegrees": 0.25}
     for corner, position in (("First", 0), ("Last", -1)):
         keys[f"latitudeOf{corner}GridPointInDegrees"] = LATITUDES[position]
-        keys[f"longitudeOf{corner}GridPointInDegrees"] = LONGITUDES[position]
+        keys[f"longitudeOf{corner}GridPointInDegrees"] = LONGITUDES[position] + east
     if member is not None:
         keys |= {"productDefinitionTemplateNumber": 11, "number": member}
     keys |= {"dataDate": int(f"{run:%Y%m%d}"), "dataTime": run.hour * 100, "stepType": step_type, **parameter}
     keys |= {"stepRange": f"{first}-{last}" if step_type != "instant" else str(last), "bitsPerValue": 24}
     for key, setting in keys.items():
         eccodes.codes_set(handle, key, setting)
-    eccodes.codes_set_values(handle, (value * PATTERN).ravel())
+    eccodes.codes_set(handle, "bitmapPresent", int(np.isnan(value).any()))
+    eccodes.codes_set(handle, "missingValue", MISSING)
+    eccodes.codes_set_values(handle, np.nan_to_num(value * PATTERN, nan=MISSING).ravel())
     with Path(file).open("ab") as stream:
         eccodes.codes_write(handle, stream)
     eccodes.codes_release(handle)
@@ -203,6 +209,86 @@ def test_era5_grib_joins_forecast_sums_and_analysed_instants():
     np.testing.assert_allclose(weather.table["temp_air"][1:], KELVIN[7:30] - 273.275, atol=1e-3)
 
 
+def era5_land(steps, ghi=GHI):
+    for step in steps:
+        message("land.grib", SSRD, ghi[:step].sum() * 3600, START, step - 1, step, "accum", edition=1)
+
+
+@pytest.mark.parametrize("cloud", [1, 0.2])
+def test_era5_land_grib_of_daytime_hours_holds_totals_whatever_its_steps_say(cloud):
+    era5_land(range(7, 19), cloud * GHI)
+    assert_ghi(read("land.grib"), cloud * np.r_[np.nan, GHI[7:18]], ENDS[6:18])
+
+
+def test_a_dull_morning_that_could_be_totals_or_hours_is_asked_about():
+    era5_land(range(7, 11), 0.1 * GHI)
+    with pytest.raises(InputError, match="may be totals since 00 UTC"):
+        read("land.grib")
+    as_totals = read("land.grib", columns={"ghi": {"column": "ssrd", "cumulative": True}})
+    assert_ghi(as_totals, 0.1 * np.r_[np.nan, GHI[7:10]], ENDS[6:10])
+    assert_ghi(read("land.grib", step="1h"), 0.1 * GHI.cumsum()[6:10], ENDS[6:10])
+
+
+def test_of_a_grib_files_areas_the_one_around_the_plant_is_read():
+    for step in range(1, 25):
+        for east, factor in ((-20, 3), (0.25, 2), (0, 1)):  # far away; with the plant on its edge; around it
+            message("areas.grib", SSRD, factor * GHI[:step].sum() * 3600, START, 0, step, "accum", east=east)
+    assert_ghi(read("areas.grib"), GHI[:24], ENDS[:24])
+    with pytest.raises(InputError, match="outside the grid"):
+        read("areas.grib", Site(latitude=52, longitude=10))
+
+
+@pytest.mark.parametrize("path", ["w.nc", "w.grib"])
+def test_on_the_coast_the_nearest_point_with_values_is_read(path):
+    data = dataset(ENDS[:24], ssrd=(GHI[:24] * 3600, JOULES))
+    save(data.copy(data={"ssrd": data["ssrd"].values * COAST}))
+    for step in range(1, 25):
+        message("w.grib", SSRD, GHI[:step].sum() * 3600 * COAST, START, 0, step, "accum")
+    weather = read(path, extra=["ssrd_north"])
+    assert_ghi(weather, 0.8 * GHI[:24], ENDS[:24])
+    np.testing.assert_allclose(weather.table["ssrd_north"], 0.5 * GHI[:24], atol=0.01)
+    assert "21 km from the plant" in " ".join(weather.notes)
+
+
+def test_a_point_far_from_any_value_is_refused():
+    data = dataset(ssrd=(GHI * 3600, JOULES)).reindex(longitude=np.arange(357, 359.3, 0.25))
+    save(data)
+    with pytest.raises(InputError, match="no value at this grid point"):
+        read(site=Site(latitude=52, longitude=-2.9))
+
+
+def test_met_norways_units_and_its_two_air_temperatures():
+    light = "integral_of_surface_downwelling_shortwave_flux_in_air_wrt_time"
+    air = {"units": "K", "standard_name": "air_temperature"}
+    fields = {light: (GHI.cumsum() * 3600, {"units": "W s/m^2", "standard_name": light})}
+    data = dataset(**fields, air_temperature_0m=(300, air), air_temperature_2m=(283.15, air)).rename(valid_time="time")
+    data["air_temperature_2m"] = data["air_temperature_2m"].expand_dims(height1=[2.0], axis=1)
+    save(data := data.assign(forecast_reference_time=START))
+    weather = read()
+    assert_ghi(weather)
+    np.testing.assert_allclose(weather.table["temp_air"][1:], 10)
+    save(data.rename(air_temperature_2m="screen"))
+    assert '"air_temperature_0m" and "screen" could each give temp_air' in " ".join(read().notes)
+
+
+@pytest.mark.parametrize("day", [0, 1, 2])
+@pytest.mark.parametrize("are_totals", [False, True])
+def test_a_day_of_nan_stays_as_empty_rows(day, are_totals):
+    ends, ghi = pd.date_range(START + HOUR, periods=72, freq="h"), np.tile(GHI[:24], (3, 1))
+    ghi[day] = np.nan
+    sums = 3600 * (ghi.cumsum(axis=1) if are_totals else ghi)
+    save(dataset(ends, ssrd=(sums.ravel(), JOULES)))
+    assert_ghi(read(), ghi.ravel(), ends)
+
+
+def test_an_empty_run_does_not_hide_an_earlier_runs_values():
+    runs = np.multiply.outer(np.array([GHI.cumsum(), np.nan * GHI]) * 3600, PATTERN)
+    coordinates = {"time": [START, START + 24 * HOUR], "step": ENDS - START}
+    field = (("time", "step", "latitude", "longitude"), runs, JOULES)
+    save(xr.Dataset({"ssrd": field}, coordinates | {"latitude": LATITUDES, "longitude": LONGITUDES}))
+    np.testing.assert_allclose(read(issue_time="time").table["ghi"], np.r_[GHI, np.full(24, np.nan)])
+
+
 @pytest.mark.parametrize(
     ("rows", "keys", "cause"),
     [
@@ -281,3 +367,26 @@ def test_a_grib_archive_trains_the_same_curve_as_its_frame():
     from_grib = solarcurve.train(plant | {"data": [power, {"path": "runs.grib"}]}, track=False).curve
     from_frame = solarcurve.train(plant, data=table, label="end", track=False).curve
     np.testing.assert_allclose(from_grib.predict(table), from_frame.predict(table), atol=0.005)
+
+
+@pytest.mark.slow
+def test_a_curve_trained_on_grids_predicts_from_a_csv_and_refuses_a_day_of_nan(cli):
+    table = history(days=12, start="2024-06-01 01:00")
+    ends = table.index.tz_convert(None)
+    grids = dataset(ends, ssrd=(3600 * table["ghi"].values, JOULES), t2m=(293.15, {"units": "K"}))
+    table["power_kw"].to_csv("power.csv", index_label="time")
+    power = {"path": "power.csv", "time": "time", "label": "end", "columns": {"power": "power_kw"}}
+    plant = {"name": "roof", "site": {"latitude": 52.05, "longitude": 5}, "train": {"models": ["linear"]}}
+    save(grids := grids.assign_coords(longitude=[4.75, 5, 5.25]), "era5")
+    solarcurve.train(plant | {"data": [power, {"path": "era5", "extra": ["ssrd_north"]}]}, "run", track=False)
+    table.assign(temp_air=20, ssrd_north=0.9 * table["ghi"]).to_csv("w.csv", index_label="time")
+    for name in ("era5", "w.csv"):
+        finished = cli("predict", "run/model", name, "--out", f"{name}.out.csv", "--strict")
+        assert finished.status == 0, finished.err
+    from_grid, from_csv = (pd.read_csv(f"{name}.out.csv", index_col="time")["power_kw"] for name in ("era5", "w.csv"))
+    assert from_grid.max() > 2
+    pd.testing.assert_series_equal(from_csv, from_grid, atol=1e-4)
+
+    save(grids.where(grids["valid_time"].dt.day != 5), "gap.nc")
+    refused = cli("predict", "run/model", "gap.nc", "--out", "gap.csv", "--strict")
+    assert (refused.status, "daylight" in refused.err) == (2, True), refused.err
