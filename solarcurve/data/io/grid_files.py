@@ -207,7 +207,8 @@ def read_grib(path: Path, site: Site, wanted: Wanted, grids: _Grids) -> tuple[li
     """The wanted variables, and the names of all. Of a file with several areas, only the plant's is read."""
     import cfgrib
 
-    records, notes, names, outside, end = defaultdict(list), defaultdict(set), set(), None, 0
+    records, names, outside, end = defaultdict(list), set(), None, 0
+    notes: dict[str, set[str]] = defaultdict(set)
     for _, message in cfgrib.FileStream(str(path), errors="raise").items():
         end = int(message["offset"]) + message["totalLength"]
         name = _name(message)
