@@ -100,8 +100,9 @@ def weather_from_files(
     known: Timing | None,
     site: Site | None = None,
     read: Callable[..., Rows] = read_source,
+    inputs: Collection[str] = WEATHER_COLUMNS,
 ) -> WeatherRows:
-    """`paths` stand in for the sources' own: one file for all, or one for each source of weather."""
+    """`paths` stand in for the sources' own: one file for all, or one for each source. `inputs` are the curve's."""
     sources = [source for source in sources if source.has_weather]
     if paths and sources and len(paths) not in (1, len(sources)):
         raise InputError(
@@ -110,7 +111,7 @@ def weather_from_files(
         )
     if paths and known:
         given = (find_files(path, Path()) for path in cycle(paths))
-        sources = [layout_for(source, files, known.label) for source, files in zip(sources, given, strict=False)]
+        sources = [layout_for(it, files, known.label, inputs) for it, files in zip(sources, given, strict=False)]
     main = leading([source.columns or ["ghi"] for source in sources])
     readings = []
     for number, source in enumerate(sources):

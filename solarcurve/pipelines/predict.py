@@ -126,7 +126,7 @@ def predict_files(
     curve = load(model)
     if isinstance(curve, PowerCurve):
         curve, recent = curve if snow else curve.without_snow(), curve.read_recent(measured, lead)
-        rows = weather_from_files(curve.sources, paths, Path(), curve.timing, curve.system.site)
+        rows = weather_from_files(curve.sources, paths, Path(), curve.timing, curve.system.site, inputs=curve.inputs)
         if daily:
             return curve.predict_days(rows, strict, curve.sources, recent).reset_index()
         return rows.with_unplaced(curve.predict_weather(rows, strict, curve.sources, recent))

@@ -1,6 +1,6 @@
 """From gridded weather to raw rows."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
@@ -231,8 +231,8 @@ def read_source(
     return _as_rows(contents, source, parts, absent, predicting, notes)
 
 
-def layout_for(source: Source, paths: Sequence[Path], label: Label) -> Source:
-    """How to read `paths` in place of a source's own files.
+def layout_for(source: Source, paths: Sequence[Path], label: Label, inputs: Collection[str]) -> Source:
+    """How to read `paths` in place of a source's own files, for a curve that reads `inputs`.
 
     Grids have no layout that a table could follow. So a table in their place has that of a DataFrame: a column `time`
     that marks `label`, and standard names and units.
@@ -240,7 +240,7 @@ def layout_for(source: Source, paths: Sequence[Path], label: Label) -> Source:
     was_gridded = source.format == _GRID or source.path.casefold().endswith(_GRID_SUFFIXES)
     if not was_gridded or any(map(is_gridded_file, paths)):
         return source
-    names = [name for name in source.columns or RECOGNISED_COLUMNS if name not in OF_THE_PLANT]
+    names = [name for name in source.columns or RECOGNISED_COLUMNS if name in inputs]
     columns = {name: Column(column=(name,), members=(f"{name}@*",)) for name in names}
     return Source(path=FRAME, time=("time",), label=label, summary=source.summary, extra=source.extra, columns=columns)
 

@@ -239,7 +239,9 @@ def _predict_part(job: _Job, names: Sequence[str]) -> tuple[FleetRun, dict[str, 
     for name in names:
         with run.attempt(name):
             curve, read = run.load(name), partial(weather.read_source, name)
-            rows = weather_from_files(curve.sources, job.paths, Path(), curve.timing, curve.system.site, read)
+            rows = weather_from_files(
+                curve.sources, job.paths, Path(), curve.timing, curve.system.site, read, curve.inputs
+            )
             arguments = rows, job.strict, curve.sources, read_recent(curve, name, job.measured, power, job.lead)
             curve = curve if job.snow else curve.without_snow()
             if job.daily:

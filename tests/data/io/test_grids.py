@@ -382,7 +382,7 @@ def test_a_curve_trained_on_grids_predicts_from_a_csv_and_refuses_a_day_of_nan(c
     table.assign(temp_air=20, ssrd_north=0.9 * table["ghi"]).to_csv("w.csv", index_label="time")
     for name in ("era5", "w.csv"):
         finished = cli("predict", "run/model", name, "--out", f"{name}.out.csv", "--strict")
-        assert finished.status == 0, finished.err
+        assert (finished.status, "missing" in finished.err) == (0, False), finished.err
     from_grid, from_csv = (pd.read_csv(f"{name}.out.csv", index_col="time")["power_kw"] for name in ("era5", "w.csv"))
     assert from_grid.max() > 2
     pd.testing.assert_series_equal(from_csv, from_grid, atol=1e-4)
