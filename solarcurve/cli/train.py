@@ -17,6 +17,7 @@ from solarcurve.cli.common import JsonFlag, PlantArgument, SettingFlags, exit_fo
 from solarcurve.errors import InputError, SolarcurveError
 from solarcurve.formatting import list_names, number, percent
 
+_READ = "So it reads as follows. If that is wrong, add --power, --unit, --where or --capacity, and --force:"
 _NO_WEATHER = """\
 These files hold no irradiance, which training needs. Give a weather file too; or, to have the weather fetched,
 run this again with --weather open-meteo --force, and with the plant's --latitude and --longitude."""
@@ -37,15 +38,36 @@ def init(
     ] = None,
     sheet: Annotated[str | None, option("NAME", "The worksheet, if a workbook has several tables.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace an existing plant file.")] = False,
+    timezone: Annotated[
+        str | None, option("ZONE", "The zone of stamps that state none, such as Europe/Berlin.")
+    ] = None,
+    power: Annotated[list[str] | None, option("COLUMN", "The column of the plant's output. Repeat it to sum.")] = None,
+    unit: Annotated[str | None, option("NAME", "The unit of that output: W, kW, MW, Wh, kWh or MWh.")] = None,
+    where: Annotated[list[str] | None, option("COLUMN=VALUE", "Keep only these rows. Repeat it to sum.")] = None,
+    capacity: Annotated[float | None, option("KW", "The modules' rated power, which also tells the unit.")] = None,
 ) -> None:
     """Write a commented plant file from your data files."""
     from solarcurve.data.services.open_meteo import ATTRIBUTION, TERMS
     from solarcurve.pipelines.init import write_plant_file
 
-    written = write_plant_file(files or [], out, latitude, longitude, sheet, overwrite=force, weather=weather)
+    written = write_plant_file(
+        files or [],
+        out,
+        latitude,
+        longitude,
+        sheet,
+        overwrite=force,
+        weather=weather,
+        timezone=timezone,
+        power=power or (),
+        unit=unit,
+        where=where or (),
+        capacity=capacity,
+    )
     print(f"Wrote {out}.")
     print(f'It names the plant "{written.name}". Models are registered by name, so give each plant its own.')
-    for heading, lines in (("Check these guesses:", written.guesses), ("Fill in:", written.to_fill_in)):
+    sections = {"Check these guesses:": written.guesses, "Fill in:": written.to_fill_in, _READ: written.readings}
+    for heading, lines in sections.items():
         if lines:
             print(f"\n{heading}", *(f"  {line}" for line in lines), sep="\n")
     if weather:

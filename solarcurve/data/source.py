@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import pandas as pd
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from solarcurve.data.time.dates import ORDERS, order_in
 from solarcurve.data.time.steps import Label
 from solarcurve.data.time.zones import find_zone
-from solarcurve.data.units import MAY_BE_EXTRA, OF_THE_PLANT, UNITS, WEATHER_COLUMNS, spell_unit
+from solarcurve.data.units import IRRADIANCES, MAY_BE_EXTRA, OF_THE_PLANT, UNITS, WEATHER_COLUMNS, spell_unit
 from solarcurve.errors import suggest
 from solarcurve.settings import Settings
 
@@ -49,7 +49,7 @@ Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 class Column(Settings):
     """Where one standard quantity stands in a file."""
 
-    column: Names = Field((), description="One column, or several to be summed.")
+    column: Names = Field((), description="One column, or several: power is summed, and sensors are averaged.")
     members: Names = Field((), description="Ensemble members: column names, or a pattern such as ghi_*.")
     u: str | None = Field(None, description="Eastward wind; with v, in place of column.")
     v: str | None = Field(None, description="Northward wind.")
@@ -72,9 +72,16 @@ class Column(Settings):
             raise ValueError("scale cannot be 0.")
         return self
 
+    def adds_up(self, name: str) -> bool:
+        """Whether several columns are parts of one whole: power, or the beam and the diffuse share of the light."""
+        diffuse = [it for it in self.column if re.search(r"dif|dhi|^gd\b", it, re.IGNORECASE)]
+        return name == "power" or (name in IRRADIANCES and 0 < len(diffuse) < len(self.column) and "dhi" not in name)
+
 
 class Source(Settings):
     """One [[data]] table: a file or glob, and how to read it."""
+
+    has_footer: ClassVar[bool] = True  # whether totals and remarks may stand among the rows
 
     path: str = Field(min_length=1, description="Relative to the plant file; may be a glob.")
     format: str | None = Field(None, description="A named export format. Default: recognised from the content.")
@@ -125,8 +132,6 @@ class Source(Settings):
                 raise ValueError(f'"{column.unit}" is not a unit of {name}. Choose from: {", ".join(UNITS[name])}.')
             if column.u and name != "wind_speed":
                 raise ValueError(f"u and v are for wind_speed, not {name}.")
-            if len(column.column) > 1 and not any(unit.amount for unit in UNITS[name].values()):
-                raise ValueError(f"several columns would be summed, which makes no sense for {name}. Name one.")
             if name == "power" and column.members:
                 raise ValueError("power is measured, so it has no members. To sum inverters, use column = [...].")
         return columns
@@ -187,6 +192,12 @@ class Source(Settings):
     def has_weather(self) -> bool:
         """False if only the plant's own columns are mapped. With none mapped, the format chooses them."""
         return bool(self.extra) or not self.columns or not set(self.columns) <= set(OF_THE_PLANT)
+
+
+class Listing(Source):
+    """How to read a list, such as one of plants. Every row counts, even that of a plant called Max."""
+
+    has_footer: ClassVar[bool] = False
 
 
 class JoinSettings(Settings):

@@ -2,6 +2,7 @@
 
 import glob
 import json
+import math
 import os
 import re
 from collections.abc import Sequence
@@ -9,18 +10,24 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from solarcurve.data.guess.draft import Draft, Entry, draft_grids, draft_source
+from solarcurve.data.guess.production import Answers
+from solarcurve.data.inputs import history_from_files
 from solarcurve.data.io.archives import find_files
 from solarcurve.data.io.formats import read_table
 from solarcurve.data.io.grid_files import is_gridded_file
+from solarcurve.data.io.layout import NoHeaderError
 from solarcurve.data.io.table import Table
 from solarcurve.data.services.open_meteo import WeatherService
 from solarcurve.data.source import Source
-from solarcurve.data.units import DRIVERS, OF_THE_PLANT
-from solarcurve.errors import InputError
-from solarcurve.formatting import quote
+from solarcurve.data.time.zones import find_zone
+from solarcurve.data.units import DRIVERS, OF_THE_PLANT, UNITS, spell_unit
+from solarcurve.errors import InputError, suggest
+from solarcurve.formatting import count, long_date, number, quote
 from solarcurve.output import write_text
-from solarcurve.physics.system import Site
+from solarcurve.physics.system import Plant, Site, System
 
 _MARKS = {"known": "", "guess": "GUESS: ", "open": "FILL IN: "}
 _OPENING = """\
@@ -49,6 +56,7 @@ class Written:
     guesses: list[str]  # lines of the plant file
     to_fill_in: list[str]
     lacks_weather: bool
+    readings: list[str]  # what each [[data]] table gives as it stands, so that a wrong guess shows
 
 
 def write_plant_file(
@@ -59,7 +67,14 @@ def write_plant_file(
     sheet: str | None = None,
     overwrite: bool = False,
     weather: str | None = None,
+    timezone: str | None = None,
+    power: Sequence[str] = (),
+    unit: str | None = None,
+    where: Sequence[str] = (),
+    capacity: float | None = None,
 ) -> Written:
+    """The last five arguments settle what would be guessed or asked. Each of `where` is written COLUMN=VALUE."""
+    answers = _answers(timezone, power, unit, where, capacity)
     if weather is not None:
         WeatherService.parse({"service": weather}, "--weather")
     elif not files:
@@ -77,6 +92,7 @@ def write_plant_file(
     if grids and weather:
         raise InputError(f"{grids[0]} holds weather. With --weather, give only the power; or leave --weather out.")
     groups = _group_alike([path for path in paths if path not in grids], sheet)
+    _require_columns([table for table, _ in groups], answers)
 
     stated = next((table.declared.site for table, _ in groups if table.declared.site), {})
     site = {name: Entry(value, "guess", "the weather file's; use the plant's own") for name, value in stated.items()}
@@ -93,24 +109,100 @@ def write_plant_file(
     name = re.sub(r"[^\w.-]+", "-", stem).strip("-.") or "plant"
     lines = [_OPENING, _line("name", Entry(name, remark="also the registered model's name")), "", "[site]"]
     lines += [*(_line(*setting) for setting in site.items()), "", _PLANT if paths else _PLANNED_PLANT]
+    if capacity:
+        lines[-1] = re.sub(r"# dc_capacity_kw.*", _line("dc_capacity_kw", Entry(capacity)), lines[-1])
     if weather:
         lines += ["", _WEATHER.format(weather)]
-    mapped: dict[str, Draft] = {}
-    drafts = [draft_source(table, position) for table, _ in groups]
+    readings: list[str] = []
+    drafts = [draft_source(table, position, answers) for table, _ in groups]
     _share_zone(drafts)
+    for (table, _), draft in zip(groups, drafts, strict=True) if weather else ():
+        _leave_weather_out(draft, table)
+    mapped = _givers(drafts)
     for (table, alike), draft in zip(groups, drafts, strict=True):
         if sheet:
             draft.settings = {"sheet": Entry(sheet), **draft.settings}
-        if weather:
-            _leave_weather_out(draft, table)
+        if table.options.header_line == 0:
+            draft.settings = {"header_line": Entry(0, "guess", "the data begin in the first line"), **draft.settings}
         for pattern in _patterns(alike, out.parent):
             lines += ["", *_data_table(pattern, draft, mapped)]
+            readings += _read_back(pattern, draft, mapped, out.parent, capacity)
     for pattern in _patterns(grids, out.parent) if grids else ():
         lines += ["", *_data_table(pattern, draft_grids(find_files(pattern, out.parent), position), mapped)]
     text = "\n".join(lines) + "\n"
     write_text(out, text)
     lacks_weather = not weather and mapped.keys().isdisjoint([*DRIVERS, "dni"])
-    return Written(name, _marked(text.split("\n"), "guess"), _marked(text.split("\n"), "open"), lacks_weather)
+    guesses, to_fill_in = (_marked(text.split("\n"), certainty) for certainty in ("guess", "open"))
+    return Written(name, guesses, to_fill_in, lacks_weather, readings)
+
+
+def _answers(
+    timezone: str | None, power: Sequence[str], unit: str | None, where: Sequence[str], capacity: float | None
+) -> Answers:
+    if timezone is not None:
+        try:
+            find_zone(timezone)
+        except InputError as error:
+            raise InputError(f"--timezone: {error}") from None
+    if unit is not None and spell_unit(unit) not in UNITS["power"]:
+        raise InputError(f"--unit: {quote(unit)} is not a unit of power. Choose from: {', '.join(UNITS['power'])}.")
+    if capacity is not None and not 0 < capacity < math.inf:
+        raise InputError(f"--capacity must be the modules' rated power in kW, above 0, but it is {capacity:g}.")
+    kept: dict[str, tuple[str, ...]] = {}
+    for choice in where:
+        name, is_pair, value = choice.partition("=")
+        if not (name and is_pair):
+            raise InputError(f"--where {quote(choice)}: write it as COLUMN=VALUE, such as --where plant=A.")
+        kept[name] = (*kept.get(name, ()), value)
+    return Answers(timezone, tuple(dict.fromkeys(power)), unit and spell_unit(unit), kept, capacity)
+
+
+def _require_columns(tables: list[Table], answers: Answers) -> None:
+    for flag, names in (("--power", answers.power), ("--where", answers.where)):
+        for name in names:
+            if not any(name in table for table in tables):
+                hint = suggest(name, [column for table in tables for column in table.columns])
+                raise InputError(f"{flag}: no file has a column {quote(name)}. {hint}")
+
+
+def _givers(drafts: list[Draft]) -> dict[str, Draft]:
+    """Which file gives the power: the first that is sure of it. The other quantities go to whichever comes first."""
+    sure = (it for it in drafts if "power" in it.columns and it.columns["power"].certainty != "open")
+    return {"power": giver} if (giver := next(sure, None)) else {}
+
+
+def _read_back(
+    pattern: str, draft: Draft, mapped: dict[str, Draft], folder: Path, capacity_kw: float | None
+) -> list[str]:
+    """The days, the energy and the peak that the reader finds with these settings. Nothing while a question is open."""
+    columns = {name: it.value for name, it in draft.columns.items() if it.certainty != "open" and mapped[name] is draft}
+    settings = {key: it.value for key, it in draft.settings.items()}
+    open_keys = {key for key, it in draft.settings.items() if it.certainty == "open"}
+    if not columns or open_keys - {"timezone"}:
+        return []
+    if open_keys:  # the sums hardly depend on the zone
+        settings["timezone"] = "UTC"
+    system = System(site=Site(latitude=0, longitude=0), plant=Plant(dc_capacity_kw=capacity_kw))  # no sun is needed
+    try:
+        source = Source.parse({"path": pattern, **settings, "columns": columns}, pattern)
+        dataset = history_from_files([source], folder, system)
+    except InputError as error:
+        return [f"{pattern} cannot be read yet. {error}"]
+    table, hours = dataset.table, dataset.timing.step / pd.Timedelta(hours=1)
+    known = table.dropna(how="all").index + dataset.timing.duration / 2
+    days = known.tz_convert(find_zone(dataset.timezone)).date
+    if not len(days):
+        return [f"{pattern}: no row has a value."]
+    found = [f"{count(len(set(days)), 'day')} from {long_date(days[0])} to {long_date(days[-1])}"]
+    if "power_kw" in table:
+        power = table["power_kw"]
+        found.append(f"{number(power.sum() * hours, 1)} kWh with a peak of {number(power.max())} kW")
+    for name in table.columns.intersection(["ghi", "poa_global"]):
+        light = table[name]
+        found.append(
+            f"{name} of {number(light.sum() * hours / 1000, 1)} kWh/m² with a peak of {number(light.max())} W/m²"
+        )
+    return [f"{pattern}: {'; '.join(found)}."]
 
 
 def _leave_weather_out(draft: Draft, table: Table) -> None:
@@ -141,7 +233,11 @@ def _group_alike(paths: list[Path], sheet: str | None) -> list[tuple[Table, list
     """Files with the same columns, and the longest of them, which has the most to guess from."""
     groups: dict[tuple[str, ...], tuple[Table, list[Path]]] = {}
     for path in paths:
-        table = read_table(path, Source(path=str(path), sheet=sheet))
+        options = Source(path=str(path), sheet=sheet)
+        try:
+            table = read_table(path, options)
+        except NoHeaderError:
+            table = read_table(path, options.replace(header_line=0))
         # Files of different variables may share their header, but then they differ in more than digits.
         key = (re.sub(r"\d+", "", path.name) if len(table.fields) == 2 else "", *table.columns)
         longest, alike = groups.get(key, (table, []))

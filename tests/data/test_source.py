@@ -12,7 +12,6 @@ from solarcurve.pipelines.plant_file import read_plant_file
         ({"columns": {"gih": "p"}}, 'Did you mean "ghi"'),
         ({"columns": {"ghi": "p", "label": "end"}}, "Move it above"),
         ({"columns": {"power": {"column": "p", "unit": "mW"}}}, "not a unit of power"),
-        ({"columns": {"temp_air": ["a", "b"]}}, "would be summed"),
         ({"time_format": "dayfirst"}, "day-first"),
         ({"shift": "1"}, "not a time span"),
         ({"lead": "1h"}, "needs issue_time"),

@@ -102,10 +102,10 @@ def test_a_day_of_eight_digits_goes_with_its_hour(cli, hourly):
     np.testing.assert_allclose(read().ghi[hourly.index], hourly.ghi)
 
 
-def test_the_only_column_of_numbers_is_offered_under_its_files_name(cli, hourly):
+def test_a_column_that_follows_the_sun_needs_no_name(cli, hourly):
     hourly.power_kw.rename("Valeur").to_csv("44.04N.csv", index_label="time")
-    told = cli("init", "44.04N.csv", *SITE).out.partition("Fill in:")[2]
-    assert 'path = "44.04N.csv"\n    power = { column = "Valeur"' in told
+    assert 'path = "44.04N.csv"' in cli("init", "44.04N.csv", *SITE).out
+    np.testing.assert_allclose(read().power_kw, hourly.power_kw)
     assert read_plant_file("plant.toml").name == "44.04N"
 
 

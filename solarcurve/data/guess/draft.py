@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,28 +10,26 @@ import numpy as np
 import pandas as pd
 
 from solarcurve.data.checks.clock import guess_clock, middays
-from solarcurve.data.guess.columns import (
-    explain_unrecognised,
-    guess_columns,
-    guess_time,
-    hours_from_midnight,
-    is_written_on_change,
-    one_series,
-    words,
-)
+from solarcurve.data.guess.columns import ColumnGuess, guess_weather
+from solarcurve.data.guess.logs import Log, guess_time, is_written_on_change, split_log, whole_log, without_messages
+from solarcurve.data.guess.production import Answers, Production, explain_unread, guess_production
+from solarcurve.data.io.files import keep_where
 from solarcurve.data.io.grid_files import NO_RUN, read_contents, recognise
 from solarcurve.data.io.grids import stated_label
-from solarcurve.data.io.table import AmbiguousFileError, Table
+from solarcurve.data.io.table import AmbiguousFileError, Table, words
 from solarcurve.data.io.time_columns import Stamps, file_stamps, stated_zone
 from solarcurve.data.source import Column, Source
 from solarcurve.data.time.steps import DAY, HOUR, Label, find_step, refuse_daily_totals, timedelta
-from solarcurve.data.units import UNITS, standard_unit
+from solarcurve.data.time.zones import find_zone
+from solarcurve.data.units import DRIVERS, UNITS, standard_unit
 from solarcurve.errors import InputError
 from solarcurve.formatting import quote, spell_duration
 from solarcurve.physics.plant import Site
 
 Coordinates = tuple[float, float]
-_CHOICES = {"sum_over": "each stamp has a row for each inverter", "where": "these rows follow the sun"}
+_MEMBERS = {"member", "ensemble", "realization", "number"}
+_ENDS = r"\b(end|ending|ende|bis|fin|until)\b"
+_LEAST_CODE = 5000  # `missing` holds for every column, and a smaller number could be a reading in another
 
 
 @dataclass(frozen=True)
@@ -51,61 +49,123 @@ class Draft:
     shows_daylight: bool = False
 
 
-def draft_source(table: Table, site: Coordinates | None) -> Draft:
+def draft_source(table: Table, site: Coordinates | None, answers: Answers) -> Draft:
+    """Of the `answers`, those that name a column apply only if the table has it."""
     draft, declared = Draft(f"{len(table):,} rows"), table.declared
+    where = {table.find(name).name: it if it[1:] else it[0] for name, it in answers.where.items() if name in table}
+    table = keep_where(table, where)
     time, issue = ((), None) if declared.time or declared.stamps is not None else guess_time(table)
     stamps = _draft_time(draft, table, time)
-    longitude = site[1] if site else None
-    if stamps and not issue and not declared.columns:
-        table, stamps, choice = one_series(table, stamps, longitude)
-        draft.settings |= {key: Entry(value, "guess", _CHOICES[key]) for key, value in choice.items()}
-    times = np.unique(stamps.clock[~np.isnat(stamps.clock)]) if stamps else np.empty(0, "datetime64[us]")
-    step = find_step(times.astype(np.int64)) or HOUR
-    if len(times):
-        first, last = np.datetime_as_string(times[[0, -1]], "D")
-        draft.summary += f", every {spell_duration(timedelta(step))}, from {first} to {last}"
+    taken = {*time, *declared.time, *([issue] if issue else [])}
+    zone = stated_zone(table, time) or answers.timezone
+    log = whole_log(table, stamps, taken, site[1] if site else None, zone, sort=not issue)
+    logs = split_log(log, taken) if stamps and not issue and not declared.columns else [log]
 
-    columns = dict(declared.columns)
-    draft.columns = {name: Entry(_written(name, column)) for name, column in columns.items()}
-    if not columns:
-        taken = {*time, *declared.time, issue or ""}
-        from_midnight = hours_from_midnight(stamps, longitude) if stamps else None
-        for name, guess in guess_columns(table, taken, step / HOUR, from_midnight).items():
-            if (
-                name == "temp_air"
-                and "sum_over" in draft.settings
-                and not re.search("air|amb", words(guess.column.column[0]))
-            ):
-                continue  # each inverter's own
-            others = f"; or {', '.join(map(quote, guess.others[:3]))}" if guess.others else ""
-            columns[name] = guess.column
-            draft.columns[name] = Entry(_written(name, guess.column), "guess", guess.reason + others)
-        if not columns:
-            likeliest, fix = explain_unrecognised(table, taken)
-            draft.unrecognised = Entry({"column": likeliest, "unit": "kW"}, "open", fix)
-    used = {*time, *declared.time, issue, *(name for column in columns.values() for name in column.column)}
+    log, columns = _draft_columns(draft, logs, answers, where)
+    if not draft.columns:
+        likeliest, fix = explain_unread(table, taken)
+        draft.unrecognised = Entry({"column": likeliest, "unit": "kW"}, "open", fix)
+    used = {*taken, *log.labels, *(name for column in columns.values() for name in column.column)}
     draft.unused = [name for name in table.columns if name not in used]
-    if stamps and "power" in columns and not table.format:
-        power = columns["power"]
-        if is_written_on_change(stamps.clock.astype(np.int64), table.numbers(power.column[0]), power.cumulative):
-            draft.settings["hold"] = Entry(True, "guess", "a row seems to be written only when the value changes")
+    if stamps and not issue:
+        log = without_messages(log)
+    step = find_step(np.unique(log.times)) or HOUR
+    if stamps and len(log.times):
+        first, last = np.datetime_as_string(np.array([np.nanmin(stamps.clock), np.nanmax(stamps.clock)]), "D")
+        draft.summary += f", every {spell_duration(timedelta(step))}, from {first} to {last}"
+    power = columns.get("power")
+    may_hold = power and not table.format and (power.cumulative or not UNITS["power"][power.unit or "kW"].amount)
+    if power and may_hold and is_written_on_change(log.times, log.numbers(power.column[0]), power.cumulative):
+        draft.settings["hold"] = Entry(True, "guess", "a row seems to be written only when the value changes")
 
-    _draft_clock(draft, table, time, stamps, step, site, columns)
+    _draft_clock(draft, log, time, log.stamps if stamps else None, step, site, columns, answers.timezone)
     if issue:
         draft.settings["issue_time"] = Entry(issue, "guess", "this looks like a forecast archive")
         draft.settings["lead"] = Entry(
             "0h", "guess", "how long ahead the forecasts that you will predict from are issued"
         )
-    elif stamps and len(times) < 0.6 * len(table):
-        _draft_repeats(draft, table, stamps)
     return draft
 
 
-def _written(name: str, column: Column) -> str | dict[str, Any]:
+def _draft_columns(
+    draft: Draft, logs: list[Log], answers: Answers, where: dict[str, Any]
+) -> tuple[Log, dict[str, Column]]:
+    """The columns and the rows to read. Gives the log that holds them, and those columns that are not left open."""
+    table = logs[0].table
+    columns = dict(table.declared.columns)
+    named = tuple(table.find(name).name for name in answers.power if name in table)
+    if answers.unit and "power" in columns:
+        columns["power"] = columns["power"].replace(unit=answers.unit)
+    draft.columns = {name: Entry(_written(name, column)) for name, column in columns.items()}
+    is_sought = named or not (columns or answers.power)
+    production = guess_production(logs, replace(answers, power=named)) if is_sought else None
+    guesses = {"power": production.guess} if production else {}
+    if production and not (production.guess.is_open and _log_of_light(logs)):
+        log = production.log
+    else:
+        log, production = _log_of_light(logs) or logs[0], None
+        guesses = guesses if len(logs) == 1 else {}
+    if not columns:
+        power = production.guess if production and not production.guess.is_open else None
+        guesses |= guess_weather(log, power.column.column if power else ())
+    _draft_rows(draft, logs, log, production, where)
+
+    for name, guess in guesses.items():
+        is_given = name == "power" and bool(named and answers.unit)
+        draft.columns[name] = Entry(_written(name, guess.column)) if is_given else _entry(name, guess)
+    columns |= {name: guess.column for name, guess in guesses.items() if not guess.is_open}
+    if codes := sorted({it for guess in guesses.values() for it in guess.codes if abs(it) >= _LEAST_CODE}):
+        draft.settings["missing"] = Entry(codes, "guess", "these are far beyond all other values, like error codes")
+    return log, columns
+
+
+def _log_of_light(logs: list[Log]) -> Log | None:
+    """In a long table of several quantities, the rows of irradiance."""
+    if len(logs) == 1:
+        return None
+    lit = [log for log in logs if guess_weather(log, ()).keys() & set(DRIVERS)]
+    return lit[0] if len(lit) == 1 else None
+
+
+def _draft_rows(draft: Draft, logs: list[Log], log: Log, production: Production | None, given: dict[str, Any]) -> None:
+    """The keys that choose among the series of a long table. `given` is what the user chose."""
+    given = {name: list(it) if isinstance(it, tuple) else it for name, it in given.items()}
+    if given:
+        draft.settings["where"] = Entry(given)
+    undecided = [name for name in log.labels if name not in given]
+    if not undecided:
+        return
+    first = {name: log.labels[name][0] for name in undecided}
+    if member := next((name for name in undecided if _MEMBERS & set(words(name).split()) and not production), None):
+        draft.settings["member"] = Entry(member, "guess", "each stamp has a row for each of its values")
+    elif production and not production.has_rivals:
+        if where := {name: it for name, it in production.where.items() if name in undecided}:
+            draft.settings["where"] = Entry(given | where, "guess", "these rows follow the sun best")
+        if production.sum_over in undecided:
+            draft.settings["sum_over"] = Entry(production.sum_over, "guess", "each stamp has a row for each inverter")
+    elif not production and log is _log_of_light(logs):
+        draft.settings["where"] = Entry(given | first, "guess", "these rows hold the irradiance")
+    else:
+        name = undecided[0]
+        choices = ", ".join(map(quote, list(dict.fromkeys(it.labels[name][0] for it in logs))[:6]))
+        fix = f"stamps repeat; keep one of {choices} with --where {quote(f'{name}=VALUE')}, or repeat that to sum them"
+        draft.settings["where"] = Entry(given | first, "open", fix)
+
+
+def _entry(name: str, guess: ColumnGuess) -> Entry:
+    others = f"; or {', '.join(map(quote, guess.others[:3]))}" if guess.others else ""
+    if not guess.is_open:
+        return Entry(_written(name, guess.column), "guess", guess.reason + others)
+    return Entry(
+        _written(name, guess.column.replace(unit=guess.column.unit or ""), is_whole=True), "open", guess.reason + others
+    )
+
+
+def _written(name: str, column: Column, is_whole: bool = False) -> str | dict[str, Any]:
     keys = column.model_dump(mode="json", exclude_defaults=True)
     if len(column.column) == 1:
         keys["column"] = column.column[0]
-    is_bare = name != "power" and keys == {"column": column.column[0], "unit": standard_unit(name)}
+    is_bare = name != "power" and not is_whole and keys == {"column": column.column[0], "unit": standard_unit(name)}
     return column.column[0] if is_bare else keys
 
 
@@ -146,13 +206,15 @@ def _likelier_order(draft: Draft, table: Table, source: Source) -> Stamps:
 
 def _draft_clock(
     draft: Draft,
-    table: Table,
+    log: Log,
     time: tuple[str, ...],
     stamps: Stamps | None,
     step: int,
     site: Coordinates | None,
     columns: dict[str, Column],
+    given_zone: str | None,
 ) -> None:
+    table = log.table
     zone = stated_zone(table, time)
     has_offsets = stamps is not None and not np.isnan(stamps.offsets[~np.isnat(stamps.clock)]).any()
     stated: Label | None = "start" if stamps and stamps.are_ranges else table.declared.label
@@ -161,24 +223,31 @@ def _draft_clock(
     is_energy = any(UNITS[name][column.unit or standard_unit(name)].amount for name, column in columns.items())
     labels: list[Label] = [stated] if stated else ["start", "end"] if is_energy else ["instant", "start", "end"]
 
-    midday = _middays(table, stamps, step, columns) if stamps else pd.Series(dtype=float)
+    midday = _middays(log, step, columns) if stamps else pd.Series(dtype=float)
     draft.shows_daylight, fit = not midday.empty, None
     if stamps and site and not (stated and (zone or table.declared.stamps is not None)):
-        claimed = pd.Series(stamps.offsets / 3600).groupby(stamps.clock.astype("datetime64[D]")).last().dropna()
-        fit = guess_clock(midday, step / HOUR, site, claimed if has_offsets else None, labels)
+        known_zone = None if has_offsets else zone or given_zone
+        claimed = _daily_offsets(stamps, known_zone) if has_offsets or known_zone else None
+        fit = guess_clock(midday, step / HOUR, site, claimed, labels)
+        if fit and (zone or given_zone) and fit.timezone not in (None, zone or given_zone):
+            fit = None  # `check` tells by how much that clock is off
     evidence = f"puts the daylight within {fit.error_minutes:.0f} min of the sun's" if fit else ""
 
     if zone:
         draft.summary += f", in {zone} as it says"
-    elif fit and fit.timezone:
-        draft.settings["timezone"] = Entry(fit.timezone, "guess", evidence)
-        if has_offsets:
+    elif given_zone or (fit and fit.timezone):
+        draft.settings["timezone"] = (
+            Entry(fit.timezone, "guess", evidence) if fit and not given_zone else Entry(given_zone)
+        )
+        if has_offsets and fit and fit.timezone:
             draft.settings["ignore_offset"] = Entry(
                 True, "guess", "the offset that the stamps claim does not fit the sun"
             )
     elif not has_offsets:
         hint = f"; on this clock the middle of the day is {midday.median():.1f} h" if len(midday) else ""
-        draft.settings["timezone"] = Entry("", "open", f'such as "UTC", "Europe/Berlin" or "+01:00"{hint}')
+        draft.settings["timezone"] = Entry(
+            "", "open", f'give --timezone, such as "UTC", "Europe/Berlin" or "+01:00"{hint}'
+        )
 
     choices = "what a stamp marks: start, end, center or instant"
     if table.declared.holds or "hold" in draft.settings or (table.format and table.declared.label):
@@ -190,32 +259,31 @@ def _draft_clock(
     else:
         # An export of whole days that begins one step after midnight stamps the ends.
         first = np.nanmin(stamps.clock).astype(np.int64) % DAY if stamps else 0
-        draft.settings["label"] = Entry("end" if first == step else "start", "guess", choices)
+        is_end = first == step or any(re.search(_ENDS, words(name)) for name in time)
+        draft.settings["label"] = Entry("end" if is_end else "start", "guess", choices)
 
 
-def _middays(table: Table, stamps: Stamps, step: int, columns: dict[str, Column]) -> pd.Series:
+def _daily_offsets(stamps: Stamps, zone: str | None) -> pd.Series:
+    """By date, the hours by which the clock is ahead of UTC: in that zone, or else as the stamps claim."""
+    claimed = pd.Series(stamps.offsets / 3600).groupby(stamps.clock.astype("datetime64[D]")).last()
+    if zone is None:
+        return claimed.dropna()
+    noons = pd.DatetimeIndex(claimed.index, tz="UTC") + pd.Timedelta(hours=12)
+    ahead = noons.tz_convert(find_zone(zone)).tz_localize(None) - noons.tz_localize(None)
+    return pd.Series(ahead / pd.Timedelta(hours=1), claimed.index)
+
+
+def _middays(log: Log, step: int, columns: dict[str, Column]) -> pd.Series:
     column = next((columns[name] for name in ("ghi", "poa_global", "power") if name in columns), None)
-    if column is None:
+    course = log.course(column.column[0]) if column else None
+    if column is None or course is None:
         return pd.Series(dtype=float)
-    sunshine = table.numbers(column.column[0]) * column.scale
+    clock, sunshine = log.stamps.clock, log.numbers(column.column[0])
+    sunshine = np.where(np.isin(sunshine, course.codes), np.nan, sunshine * column.scale)
     if column.cumulative:
-        order = np.argsort(stamps.clock, kind="stable")
+        order = np.argsort(clock, kind="stable")
         sunshine[order] = np.diff(sunshine[order], prepend=np.nan)
-    return middays(stamps.clock, sunshine, step / HOUR)
-
-
-def _draft_repeats(draft: Draft, table: Table, stamps: Stamps) -> None:
-    """A long table: find the column that tells rows with one stamp apart."""
-    for name in draft.unused:
-        values = table.text(name)
-        if values.nunique() < 500 and pd.MultiIndex.from_arrays([stamps.clock, values]).duplicated().mean() < 0.05:
-            if {"member", "ensemble", "realization", "number"} & set(words(name).split()):
-                draft.settings["member"] = Entry(name, "guess", "each stamp has a row for each of its values")
-            else:
-                choices = ", ".join(map(quote, values.unique()[:6]))
-                draft.settings["where"] = Entry({name: values.iloc[0]}, "open", f"stamps repeat; keep one of {choices}")
-            draft.unused.remove(name)
-            return
+    return middays(clock, sunshine, step / HOUR)
 
 
 # The [[data]] table of NetCDF or GRIB files, which describe themselves.

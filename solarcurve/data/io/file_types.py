@@ -7,6 +7,7 @@ import re
 import zipfile
 import zlib
 from collections import Counter
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from itertools import islice, pairwise
 from typing import Any
@@ -18,7 +19,16 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from solarcurve.data.dataset import check_shape, check_size
-from solarcurve.data.io.layout import HEAD_ROWS, Layout, build_table, densest_block, find_layout, kind_of
+from solarcurve.data.io.layout import (
+    HEAD_ROWS,
+    Layout,
+    build_table,
+    densest_block,
+    find_layout,
+    kind_of,
+    line_of_stamps,
+    turn,
+)
 from solarcurve.data.io.table import Field, Table, fields_of, fold
 from solarcurve.data.source import Source
 from solarcurve.errors import InputError, NoRowsError, suggest
@@ -54,6 +64,10 @@ def read_delimited(data: bytes, origin: str, options: Source) -> Table:
         return read_delimited(_spaces_to_tabs(data, head, origin, options), origin, options.replace(delimiter="\t"))
     rows = _split(head, delimiter)
     check_shape(origin, 1, max(map(len, rows), default=0))
+    if line_of_stamps(rows) is not None and options.header_line is None:
+        check_shape(origin, _count_line_ends(data), max(map(len, rows)))
+        table = as_table(_split(data.decode().splitlines(keepends=True), delimiter), origin, options)
+        return replace(table, likely_decimal="." if delimiter == "," else None)
     layout = find_layout(rows, origin, options.header_line)
     line_ends = _count_line_ends(data) - layout.body_start
     check_shape(origin, line_ends, len(layout.kinds))
@@ -73,8 +87,8 @@ def read_delimited(data: bytes, origin: str, options: Source) -> Table:
             f"{origin}: {count(len(cut), 'line')} with fewer cells than the others, from line {cut[0]}. "
             "The last cells were read as missing."
         )
-    above = "".join(head[: layout.body_start])
-    table.stated_decimal = next((mark for mark, tags in _LANGUAGES.items() if re.search(tags, above)), None)
+    table.title = "".join(head[: layout.body_start])
+    table.stated_decimal = next((mark for mark, tags in _LANGUAGES.items() if re.search(tags, table.title)), None)
     table.likely_decimal = "." if delimiter == "," else None
     return table
 
@@ -237,10 +251,15 @@ def read_sheet(data: bytes, origin: str, options: Source, notes: list[str]) -> l
 
 
 def as_table(rows: list[list[str]], origin: str, options: Source) -> Table:
+    across = line_of_stamps(rows) if options.header_line is None else None
+    if across is not None:
+        rows = turn(rows[across:])
     layout = find_layout(rows[: HEAD_ROWS + (options.header_line or 0)], origin, options.header_line)
     body = rows[layout.body_start :]
     columns = [pa.array([row[column] or None for row in body], pa.large_string()) for column in range(len(rows[0]))]
-    return build_table(origin, columns, np.arange(len(body)) + layout.body_start + 1, layout, options)
+    table = build_table(origin, columns, np.arange(len(body)) + layout.body_start + 1, layout, options)
+    table.title = "\n".join(map(" ".join, rows[: layout.body_start]))
+    return table if across is None else replace(table, lines=table.lines - 1, row_word="stamp")
 
 
 def _within_limits(data: bytes, origin: str, notes: list[str]) -> bytes:
@@ -394,9 +413,12 @@ def _records(node: Any, name: str) -> list[Record]:
     children = {key: _records(item, key) for key, item in node.items()}
     length = max(map(len, children.values()), default=0)
     facts: Record = {}
+    owners: dict[str, str] = {}
     for key, records in children.items():
         if len(records) == 1:
-            facts |= {inner if inner not in facts else f"{key} {inner}": it for inner, it in records[0].items()}
+            own = {inner if inner not in facts else f"{key} {inner}": it for inner, it in records[0].items()}
+            facts |= own
+            owners |= dict.fromkeys(own, name if _is_plain(node[key]) else key)
     series = [records for records in children.values() if len(records) == length > 1]
     if not series:
         return [facts]
@@ -409,7 +431,7 @@ def _records(node: Any, name: str) -> list[Record]:
             if row.get("time", record.get("time")) != record.get("time", row.get("time")):
                 raise ValueError("its series have different stamps")
             row |= record
-    return [row | {key: it for key, it in facts.items() if key not in row} for row in rows]
+    return [row | {f"{owners[key]} {key}" if key in row else key: it for key, it in facts.items()} for row in rows]
 
 
 # Parquet.

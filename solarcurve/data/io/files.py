@@ -1,7 +1,7 @@
 """From one source's files to raw rows."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path
@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from solarcurve.data.dataset import Channel, Rows, check_shape
 from solarcurve.data.io.formats import read_table
-from solarcurve.data.io.table import AmbiguousFileError, Table, fold
+from solarcurve.data.io.table import AmbiguousFileError, Table, fold, letters
 from solarcurve.data.io.time_columns import Stamps, file_stamps, find_instants, read_stamps
 from solarcurve.data.prepare.align import grid_times
 from solarcurve.data.prepare.series import Groups, increments
@@ -46,9 +46,7 @@ from solarcurve.formatting import count, quote, spell_duration
 
 # Tables with several rows for a stamp: keeping some of them, and summing inverters or registers.
 
-_INVERTER = (
-    r"invert|invers|wechselrichter|onduleur|omvormer|falownik|逆变器|device|dispositi|gerät|^(inv|wr|sourcekey)$"
-)
+_INVERTER = r"invert|invers|wechselrichter|onduleur|omvormer|falownik|逆变器|device|dispositi|gerät|serial|^(inv|wr|sn|sourcekey)$"
 _TOTAL = r"total|totaal|sum|gesamt|plant|anlage|meter|^all$"
 
 
@@ -69,7 +67,7 @@ def keep_where(table: Table, wanted: Mapping[str, Cell | tuple[Cell, ...]]) -> T
     return table
 
 
-def _on_steps(times: np.ndarray, parts: np.ndarray) -> np.ndarray:
+def on_steps(times: np.ndarray, parts: np.ndarray) -> np.ndarray:
     """The stamps on the nearest step, if the parts are polled one after the other and so share no stamps."""
     if pd.Index(times).duplicated().mean() > 0.3:
         return times
@@ -80,18 +78,26 @@ def _on_steps(times: np.ndarray, parts: np.ndarray) -> np.ndarray:
     return rounded if pd.Index(rounded).duplicated().mean() > 0.3 else times
 
 
-def inverter_column(table: Table, clock: np.ndarray) -> str | None:
+def tells_rows_apart(times: np.ndarray, series: np.ndarray) -> bool:
+    """Whether rows share their stamps, and these labels give each its own. A measurement has too many values."""
+    slots, distinct = pd.factorize(on_steps(times, series))
+    if len(distinct) > 0.7 * len(times) or len(pd.unique(series)) > 2 * np.bincount(slots).max():
+        return False
+    return bool(pd.MultiIndex.from_arrays([times, series]).duplicated().mean() < 0.05)
+
+
+def names_inverters(heading: str, labels: Iterable[str]) -> bool:
+    """Whether the heading says that these labels are of inverters, and none is their total."""
+    return bool(re.search(_INVERTER, letters(heading))) and not any(re.search(_TOTAL, fold(it)) for it in labels)
+
+
+def _inverter_column(table: Table, clock: np.ndarray) -> str | None:
     """The column whose heading says that it names inverters, if each of them has its own rows."""
     for name in table.columns:
-        if re.search(_INVERTER, re.sub(r"[\W_]", "", fold(name))):
-            names = table.text(name).str.lstrip("0")
-            distinct = names.unique()
-            if not 1 < len(distinct) <= min(MAX_MEMBERS, len(table) / 2):
-                continue
-            if any(re.search(_TOTAL, fold(it)) for it in distinct):
-                continue
-            shared = pd.Index(_on_steps(clock.astype(np.int64), names.to_numpy())).duplicated().mean()
-            if shared > 0.3 and pd.MultiIndex.from_arrays([clock, names]).duplicated().mean() < 0.05:
+        if names_inverters(name, ()):
+            series, labels = table.text(name).str.lstrip("0").factorize()
+            is_few = 1 < len(labels) <= min(MAX_MEMBERS, len(table) / 2)
+            if is_few and names_inverters(name, labels) and tells_rows_apart(clock.astype(np.int64), series):
                 return name
     return None
 
@@ -103,7 +109,7 @@ def find_parts(table: Table, source: Source, clock: np.ndarray) -> np.ndarray | 
         names.append(source.sum_over)
     if source.member or source.issue_time:
         return None
-    if not names and "power" in source.columns and (found := inverter_column(table, clock)):
+    if not names and "power" in source.columns and (found := _inverter_column(table, clock)):
         names.append(found)
     if not names:
         return None
@@ -118,7 +124,7 @@ def sum_parts(rows: Rows, parts: np.ndarray) -> Rows:
     """One row a stamp. Power keeps a column for each part, so that each counter is read alone; the rest is averaged."""
     numbers, parts = np.unique(parts, return_inverse=True)
     check_shape(rows.origin, 1, len(numbers))
-    times = _on_steps(rows.times, parts)
+    times = on_steps(rows.times, parts)
     stamps, first, slots = np.unique(times, return_index=True, return_inverse=True)
     if len(stamps) > 0.99 * len(times) and not rows.source.sum_over:  # day and night registers take turns
         return rows
@@ -178,13 +184,53 @@ def without_messages(rows: Rows) -> Rows:
     return replace(rows, times=rows.times[keep], lines=rows.lines[keep], placed=keep[keep], values=values)
 
 
+def without_daily_totals(rows: Rows) -> Rows:
+    """A meter's portal may give only daily totals for the time before it was read more often. They become missing."""
+    spec = rows.channels["power_kw"].spec if "power_kw" in rows.channels else None
+    if spec is None or spec.cumulative:
+        return rows
+    first = rows.values["power_kw"][0]
+    known = np.flatnonzero(np.isfinite(first))
+    known = known[np.argsort(rows.times[known], kind="stable")]
+    is_daily = np.abs(np.diff(rows.times[known]) - DAY) <= HOUR
+    alone = np.flatnonzero(is_daily[:-1] & is_daily[1:]) + 1
+    totals = known[np.unique(np.r_[alone - 1, alone, alone + 1])]
+    totals = totals[first[totals] != 0]
+    if len(totals) in (0, len(known)):
+        return rows
+    found = count(len(totals), "daily total")
+    rows.notes.append(f"{rows.origin}: {found} among finer rows read as missing, from line {rows.lines[totals[0]]}.")
+    is_total = np.isin(np.arange(len(first)), totals)
+    power = [np.where(is_total, np.nan, cells) for cells in rows.values["power_kw"]]
+    return replace(rows, values=rows.values | {"power_kw": power})
+
+
+def _with_statistics_at_their_ends(rows: Rows, parts: np.ndarray | None) -> Rows:
+    """Home Assistant gives older history by the hour, with a counter's last state stamped at the hour's start."""
+    if rows.source.shift or not all(it.spec and it.spec.cumulative for it in rows.channels.values()):
+        return rows
+    times, moved = rows.times.copy(), 0
+    for own in _devices(rows, parts):
+        own = own[np.argsort(times[own], kind="stable")]
+        hours = int(np.argmax(np.r_[times[own] % HOUR != 0, True]))
+        if hours > 3 and np.median(np.diff(times[own[:hours]])) == HOUR:
+            first_state = times[own[hours]] if hours < len(own) else np.iinfo(np.int64).max
+            times[own[:hours]] = np.minimum(times[own[:hours]] + HOUR, first_state - 1)
+            moved += hours
+    if moved:
+        rows.notes.append(f"{rows.origin}: {count(moved, 'row')} of hourly statistics moved to the end of their hour.")
+    return replace(rows, times=times)
+
+
+def _devices(rows: Rows, parts: np.ndarray | None) -> list[np.ndarray]:
+    return [np.arange(len(rows.times))] if parts is None else [np.flatnonzero(parts == it) for it in np.unique(parts)]
+
+
 def hold(rows: Rows, parts: np.ndarray | None) -> Rows:
     """Means over regular steps. `parts` names the device of each row, where several are summed."""
     step = micros(parse_duration(rows.source.step)) if rows.source.step else _STEP
     starts = grid_times(rows.times.min() // step * step, rows.times.max(), step, rows.origin, len(rows.values))
-    devices = (
-        [np.arange(len(rows.times))] if parts is None else [np.flatnonzero(parts == it) for it in np.unique(parts)]
-    )
+    devices = _devices(rows, parts)
     channels, values = dict(rows.channels), {}
     for key, channel in rows.channels.items():
         spec = channel.spec
@@ -334,11 +380,14 @@ def _read_file(source: Source, path: Path, table: Table, predicting: bool, optio
         files=[(path.name, table.digest)],
         step=table.declared.step,
     )
+    parts = None if parts is None else parts[rows]
     if holds:
-        return hold(read, None if parts is None else parts[rows])
+        return hold(_with_statistics_at_their_ends(read, parts) if table.format == "home-assistant" else read, parts)
     if parts is not None:
-        read = sum_parts(read, parts[rows])
-    return read if predicting or issued is not None or members is not None else without_messages(read)
+        read = sum_parts(read, parts)
+    if predicting or issued is not None or members is not None:
+        return read
+    return without_daily_totals(without_messages(read))
 
 
 def _without_absent_selectors(source: Source, table: Table) -> Source:
@@ -411,8 +460,6 @@ def _headers(table: Table, name: str, spec: Column, predicting: bool) -> dict[st
     if spec.u and spec.v:
         return {name: (spec.u, spec.v)}
     summed = _matching(table, spec.column)
-    if len(summed) > 1 and not any(unit.amount for unit in UNITS[name].values()):
-        raise InputError(f"{table.origin}: {len(summed)} columns match, and {name} cannot be summed. Name one.")
     headers = {table_name(name): summed} if summed else {}
     members = _matching(table, spec.members, required=not (predicting and summed))
     return headers | {f"{name}@{number}": (header,) for number, header in enumerate(members, 1)}

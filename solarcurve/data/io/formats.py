@@ -6,6 +6,7 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -37,6 +38,7 @@ from solarcurve.data.io.known_formats import (
     is_sma,
     is_solaranywhere,
     is_solrad,
+    is_srml,
     is_surfrad,
     is_tmy3,
     is_toa5,
@@ -52,6 +54,7 @@ from solarcurve.data.io.known_formats import (
     read_pvsyst,
     read_sma,
     read_solaranywhere,
+    read_srml,
     read_station,
     read_tmy3,
     read_toa5,
@@ -83,6 +86,7 @@ FORMATS = {
     "sma": Format(is_sma, read_sma),
     "solaranywhere": Format(is_solaranywhere, read_solaranywhere),
     "solrad": Format(is_solrad, read_station),
+    "srml": Format(is_srml, read_srml),
     "surfrad": Format(is_surfrad, read_station),
     "tmy3": Format(is_tmy3, read_tmy3),
     "toa5": Format(is_toa5, read_toa5),
@@ -112,7 +116,9 @@ def read_text(data: bytes, origin: str, options: Source) -> Table:
     """Read UTF-8 text in the format that `options` names or the text shows, or else as a plain table."""
     if is_json(data):
         if b'"utc_offset_seconds"' not in data[:_HEAD_BYTES]:
-            return read_json(data, origin, options)
+            plain = partial(read_json, data, origin, options)
+            is_known = is_pvgis(data[:_HEAD_BYTES].decode(errors="ignore").lstrip())
+            return _read([(data[:_HEAD_BYTES], lambda: data)], plain, origin, options) if is_known else plain()
         data = open_meteo_as_csv(data, origin)
     first_lines = data[:_HEAD_BYTES].decode(errors="ignore")
     # The lines around a table may be free text, so a row of data decides. Its commas may be decimal marks.

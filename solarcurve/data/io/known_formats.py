@@ -12,8 +12,8 @@ import pandas as pd
 import pyarrow as pa
 
 from solarcurve.data.io.archives import to_utf8
-from solarcurve.data.io.file_types import read_delimited
-from solarcurve.data.io.table import Declared, Table, as_file, map_columns, site_in, table_from
+from solarcurve.data.io.file_types import is_json, read_delimited
+from solarcurve.data.io.table import Declared, Field, Table, as_file, map_columns, site_in, table_from
 from solarcurve.data.source import Column, Source
 from solarcurve.data.time.steps import Label
 from solarcurve.data.time.zones import offset_name
@@ -194,6 +194,22 @@ def read_station(data: bytes, origin: str, options: Source) -> Table:
     return table
 
 
+def is_srml(head: str) -> bool:
+    return bool(re.match(r"\d{5}([\t,])(19|20)\d\d(\1\d{4}\1\d)+\s*\n\d{1,3}\1\d{1,4}\1", head))
+
+
+def read_srml(data: bytes, origin: str, options: Source) -> Table:
+    """The University of Oregon's archive, whose headings are codes of elements. The file does not name its zone."""
+    from pvlib.iotools import read_srml
+
+    frame = read_srml(as_file(data.replace(b",", b"\t")))
+    table = table_from(frame, origin, options)
+    table.fields.insert(0, Field("time", pa.array(frame.index.tz_localize(None))))
+    instruments = {name: "|".join(it for it in frame if re.fullmatch(rf"{name}_\w", it)) for name in _NAMES}
+    table.declared = Declared(time=("time",), label="start", columns=map_columns(table, instruments))
+    return table
+
+
 # Typical years, and PVGIS's hourly series.
 
 _EPW_NAMES = {name: name for name in ("ghi", "dni", "dhi", "temp_air", "wind_speed")}
@@ -208,6 +224,7 @@ _PVGIS_NAMES = {
     "temp_air": "T2m",
     "wind_speed": "WS10m",
 }
+_PVGIS_JSON = r'(?s)\{\s*"inputs":\s*\{\s*"location".*"(tmy_)?hourly":'
 _PVGIS_PLANE_PARTS = ("Gb(i)", "Gd(i)", "Gr(i)")
 
 
@@ -257,22 +274,12 @@ def read_tmy3(data: bytes, origin: str, options: Source) -> Table:
 
 
 def is_pvgis(head: str) -> bool:
-    return head.startswith("Latitude (decimal degrees):")
+    return head.startswith("Latitude (decimal degrees):") or bool(re.match(_PVGIS_JSON, head))
 
 
 def read_pvgis(data: bytes, origin: str, options: Source) -> Table:
-    """PVGIS hourly series and typical years as CSV: satellite estimates at instants, in UTC."""
-    from pvlib.iotools import read_pvgis_hourly, read_pvgis_tmy
-
-    data = _as_pvlib_expects(data)
-    head = data[:4096].decode(errors="ignore")
-    if not re.search(r"^time(\(UTC\))?,", head, re.MULTILINE):  # pvlib would look for this line for ever
-        raise ValueError("the line of column names is missing")
-    if "\nmonth,year" in head:
-        frame, _ = read_pvgis_tmy(io.BytesIO(data), "csv", map_variables=False)
-    else:
-        frame, _ = read_pvgis_hourly(as_file(data), "csv", map_variables=False)
-    about = dict(re.findall(r"^(\w+)[\w ()]*:\s*(-?[\d.]+)", head, re.MULTILINE))
+    """PVGIS hourly series and typical years, as CSV or JSON: satellite estimates at instants, in UTC."""
+    frame, about = _pvgis_json(data) if is_json(data) else _pvgis_csv(data)
     # A typical year is stamped on the hour, and says how much later the satellite passed.
     stamps = frame.index + pd.Timedelta(hours=float(about.get("Irradiance", 0))).round("s")
 
@@ -290,6 +297,31 @@ def read_pvgis(data: bytes, origin: str, options: Source) -> Table:
         table.find("P").unit = "W"
     table.declared = Declared(stamps=stamps, label="instant", columns=columns, site=site_in(about), typical_year=True)
     return table
+
+
+def _pvgis_csv(data: bytes) -> tuple[pd.DataFrame, dict[str, str]]:
+    from pvlib.iotools import read_pvgis_hourly, read_pvgis_tmy
+
+    data = _as_pvlib_expects(data)
+    head = data[:4096].decode(errors="ignore")
+    if not re.search(r"^time(\(UTC\))?,", head, re.MULTILINE):  # pvlib would look for this line for ever
+        raise ValueError("the line of column names is missing")
+    if "\nmonth,year" in head:
+        frame, _ = read_pvgis_tmy(io.BytesIO(data), "csv", map_variables=False)
+    else:
+        frame, _ = read_pvgis_hourly(as_file(data), "csv", map_variables=False)
+    return frame, dict(re.findall(r"^(\w+)[\w ()]*:\s*(-?[\d.]+)", head, re.MULTILINE))
+
+
+def _pvgis_json(data: bytes) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The rows, and the facts under the names that they have in CSV. pvlib would need the blocks that users cut."""
+    answer = json.loads(data)
+    inputs, outputs = answer["inputs"], answer["outputs"]
+    frame = pd.DataFrame(outputs.get("tmy_hourly") or outputs["hourly"])
+    frame.index = pd.to_datetime(frame.pop("time" if "time" in frame else "time(UTC)"), format="%Y%m%d:%H%M", utc=True)
+    slope = inputs.get("mounting_system", {}).get("fixed", {}).get("slope", {}).get("value")
+    facts = {key.partition("_")[0].title(): it for key, it in inputs["location"].items()} | {"Slope": slope}
+    return frame, {key: f"{it:.10g}" for key, it in facts.items() if isinstance(it, int | float)}
 
 
 def _as_pvlib_expects(data: bytes) -> bytes:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import groupby, pairwise, takewhile
+from itertools import groupby, pairwise, takewhile, zip_longest
 from typing import Literal
 
 import numpy as np
@@ -33,6 +33,10 @@ _NUMBER = re.compile(
 _ANNOTATION = re.compile(
     r"[(\[].*[)\]]|ts|rn|avg|smp|tot|min|max|std|wvc|units?|[dmyhjts]{2,4}([-./: T]+[dmyhjts]{2,4})+", re.I
 )
+
+
+class NoHeaderError(InputError):
+    """The data begin in the first line."""
 
 
 @lru_cache(maxsize=2**14)
@@ -106,7 +110,7 @@ def find_layout(rows: Sequence[Row], origin: str, header_line: int | None) -> La
     first = next((number for number in filled if fitting[number]), filled[0])
     previous = [number for number in filled if number < first]
     if not previous:
-        raise InputError(
+        raise NoHeaderError(
             f"{origin}: there is no header above the data in line {first + 1}. Add one; "
             'or set header_line = 0 and call the columns "1", "2" and so on.'
         )
@@ -239,10 +243,11 @@ def build_table(origin: str, columns: list[pa.Array], lines: np.ndarray, layout:
     filled = np.zeros(len(lines), bool)
     for cells in columns:
         filled |= cells.is_valid().to_numpy(zero_copy_only=False)
-    other = _headers_and_totals(origin, columns, lines, layout)
+    other = _headers_and_totals(origin, columns, lines, layout, options.has_footer)
     further, titles = _further_blocks(columns, lines, other, layout)
     other |= further
-    other |= _footer(columns, np.flatnonzero(filled & ~other), layout)
+    if options.has_footer:
+        other |= _footer(columns, np.flatnonzero(filled & ~other), layout)
     keep = filled & ~other
     if not keep.any():
         raise NoRowsError(f"{origin}: there are no rows of data under the header. Check the export.")
@@ -306,7 +311,9 @@ def _row(columns: list[pa.Array], row: int) -> list[str]:
     return [cells[row].as_py() or "" for cells in columns]
 
 
-def _headers_and_totals(origin: str, columns: list[pa.Array], lines: np.ndarray, layout: Layout) -> np.ndarray:
+def _headers_and_totals(
+    origin: str, columns: list[pa.Array], lines: np.ndarray, layout: Layout, has_totals: bool
+) -> np.ndarray:
     """Rows in the midst of the data that repeat the header, sum it up or comment on it."""
     found = np.zeros(len(lines), bool)
     first = columns[0]
@@ -329,7 +336,9 @@ def _headers_and_totals(origin: str, columns: list[pa.Array], lines: np.ndarray,
                 f"{origin}, line {lines[row]}: a second header has the columns in another order. "
                 "Split the file there, and name the parts with a glob."
             )
-        is_total = bool(_SUMMARY.fullmatch(written[0].strip())) and (layout.kinds[0] != "text" or row >= len(lines) - 5)
+        # In a first column of names, a total stands at the end, and has no date as the row of a plant would.
+        is_apart = layout.kinds[0] != "text" or (row >= len(lines) - 5 and "date" not in map(kind_of, written))
+        is_total = has_totals and is_apart and bool(_SUMMARY.fullmatch(written[0].strip()))
         found[row] = cells in header or is_total or (_is_comment(written[0]) and len(cells) < len(layout.kinds))
     return found
 
@@ -372,7 +381,27 @@ def _without_torn_lines(table: Table, named: int) -> Table:
     return table.select(~torn)
 
 
-# Tables with a row for each day and a column for each time of day.
+# Tables whose times run across: a column for each stamp, or a row for each day and a column for each time of day.
+
+_FEWEST_ACROSS = 12
+
+
+def line_of_stamps(rows: Sequence[Row]) -> int | None:
+    """The index of a header that holds mostly dates, above rows that hold numbers."""
+    for number, (row, below) in enumerate(pairwise(rows[:_MAX_HEADER_ROWS])):
+        dates = sum(kind_of(cell) == "date" for cell in row) if len(row) >= _FEWEST_ACROSS else 0
+        if dates >= max(_FEWEST_ACROSS, 0.7 * len(row)) and sum(kind_of(cell) == "date" for cell in below) < 3:
+            return number
+    return None
+
+
+def turn(rows: Sequence[Row]) -> list[list[str]]:
+    """Rows become columns, each named by the cells before its values. The first row holds the stamps."""
+    stamps, *series = (row for row in rows if any(row))
+    first = next(column for column, cell in enumerate(stamps) if kind_of(cell) == "date")
+    named = [["time", *stamps[first:]], *([" ".join(filter(None, row[:first])), *row[first:]] for row in series)]
+    return [list(row) for row in zip_longest(*named, fillvalue="")]
+
 
 _TIME_OF_DAY = re.compile(r"(\d\d?:\d\d(?::00)?(?: ?[AP]M)?)( ?(?:[-–]|to) ?\d\d?:\d\d.*)?(?: #\d)?", re.IGNORECASE)
 _NUMBERED = re.compile(r"(?:he?|hr|hour|hora|stunde|interval|period)?[ _]?(\d\d?)", re.IGNORECASE)
@@ -395,7 +424,7 @@ def unfold_days(table: Table) -> Table:
     times = [(field, found) for field in fields if (found := _TIME_OF_DAY.fullmatch(field.name))]
     others = [field for field in fields if not _TIME_OF_DAY.fullmatch(field.name)]
     day = next((it for it in others if kind_of(str(it.cells[0])) == "date"), None)
-    if len(times) < 12 or day is None:
+    if len(times) < _FEWEST_ACROSS or day is None:
         return table
     clocks = [found[1] for _, found in times]
     are_ranges = bool(times[0][1][2])

@@ -189,6 +189,13 @@ def letters(name: str) -> str:
     return re.sub(r"[\W_]", "", fold(name))
 
 
+def words(name: str) -> str:
+    """A name's words in lower case, be they joined by spaces, signs or capitals."""
+    name = re.sub(r"([kM])W", lambda it: it[0].lower(), unicodedata.normalize("NFKC", name))
+    spaced = re.sub(r"(?<=[^\W_])(?=[A-Z][a-z]{2})|(?<=[a-z\d])(?=[A-Z][a-z])", " ", name)
+    return " ".join(re.split(r"[\W_]+", spaced.casefold())).strip()
+
+
 # Ever looser ways to compare names. The first that finds anything decides.
 _COMPARISONS: tuple[Callable[[str], str], ...] = (
     str,
@@ -213,6 +220,7 @@ class Table:
     shown_decimal: str | None = None  # proved by a column that was read
     row_word: str = "line"
     digest: str = ""
+    title: str = ""  # the text above the rows of data
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -256,6 +264,17 @@ class Table:
             declared=replace(self.declared, stamps=None if stamps is None else stamps[keep]),
         )
 
+    def take(self, rows: np.ndarray) -> Self:
+        """The rows at these positions, in that order, with notes of their own."""
+        stamps = self.declared.stamps
+        return replace(
+            self,
+            fields=[replace(it, cells=it.cells.take(rows)) for it in self.fields],
+            lines=self.lines[rows],
+            notes=list(self.notes),
+            declared=replace(self.declared, stamps=None if stamps is None else stamps[rows]),
+        )
+
     def text(self, name: str) -> pd.Series:
         """A column as trimmed text; an empty cell is ""."""
         try:
@@ -290,13 +309,13 @@ class Table:
 
     def flags(self, name: str) -> np.ndarray:
         """A column of numbers, or of words such as yes and no, which become 1 and 0."""
-        words = self.text(name).str.casefold()
-        if not words.isin(_FLAGS).any():
+        text = self.text(name).str.casefold()
+        if not text.isin(_FLAGS).any():
             return self.numbers(name)
-        flags = words.map(_FLAGS).fillna(pd.to_numeric(words, errors="coerce"))
-        if (unknown := flags.isna() & ~words.isin([*MISSING_WORDS, "unavailable", "unknown"])).any():
+        flags = text.map(_FLAGS).fillna(pd.to_numeric(text, errors="coerce"))
+        if (unknown := flags.isna() & ~text.isin([*MISSING_WORDS, "unavailable", "unknown"])).any():
             row = int(unknown.argmax())
-            raise InputError(f"{self.place(row, name)}: {quote(words[row])} is not yes, no or a number. Correct it.")
+            raise InputError(f"{self.place(row, name)}: {quote(text[row])} is not yes, no or a number. Correct it.")
         return flags.to_numpy(float)
 
     def _cast(self, column: Field) -> np.ndarray:
@@ -309,8 +328,8 @@ class Table:
 
     def _parse(self, column: Field) -> np.ndarray:
         cells = column.cells
-        if words := [code for code in self.options.missing if isinstance(code, str)]:
-            cells = pc.if_else(pc.is_in(pc.utf8_trim_whitespace(cells), pa.array(words, cells.type)), None, cells)
+        if codes := [code for code in self.options.missing if isinstance(code, str)]:
+            cells = pc.if_else(pc.is_in(pc.utf8_trim_whitespace(cells), pa.array(codes, cells.type)), None, cells)
         parsed = parse_numbers(cells, self.options.decimal, lambda: self.decimal_elsewhere)
         if len(parsed.ambiguous):
             row = int(parsed.ambiguous[0])

@@ -71,11 +71,11 @@ def from_number(table: Table, field: Field, values: np.ndarray) -> tuple[np.ndar
 def from_parts(
     table: Table, fields: list[Field], numbers: list[np.ndarray], days: np.ndarray | None = None
 ) -> np.ndarray:
-    """Clock times from columns of year, month, day, hour and so on; or from `days` and a column of hours."""
+    """Clock times from columns of year, month, day, hour and so on; or from `days`, hours and minutes."""
     in_order = ["year", "month", "day", "hour", "minute", "second"][0 if days is None else 3 :]
     roles = [PARTS.get(letters(field.name), default) for field, default in zip(fields, in_order, strict=False)]
     if days is not None:
-        roles = ["hour"]
+        roles = in_order[: len(fields)]
     parts = dict(zip(roles, numbers, strict=False))
     if len(parts) < len(fields) or (days is None and not ("year" in parts and {"day", "day_of_year"} & set(parts))):
         raise InputError(f"{table.origin}: list the time columns in the order year, month, day, hour, minute, second.")
@@ -101,10 +101,12 @@ def from_parts(
 
 
 def _hours(values: np.ndarray) -> np.ndarray:
-    """A lone time column holds hours, HHMM, or a spreadsheet's fraction of a day."""
+    """A lone time column holds hours, HHMM, the interval's number, or a spreadsheet's fraction of a day."""
     known = values[np.isfinite(values)]
     if known.max(initial=0) >= 100 and (known % 100 < 60).all():
         return values // 100 + values % 100 / 60
+    if (intervals := np.ptp(known) + 1 if len(known) else 0) in (48, 96, 144, 288) and known.min() in (0, 1):
+        return values * 24 / intervals
     return values * 24 if known.max(initial=0) <= 1 and (known % 1 > 0).any() else values
 
 
@@ -158,6 +160,9 @@ class Stamps:
     are_ranges: bool = False  # "10:00 - 10:15", of which `clock` is the start
     endings: tuple[list[str], np.ndarray] | None = None  # the texts after the time of day, and which each row has
 
+    def take(self, rows: np.ndarray) -> "Stamps":
+        return replace(self, clock=self.clock[rows], offsets=self.offsets[rows], endings=None)
+
 
 def read_stamps(table: Table, names: tuple[str, ...], time_format: str | None) -> Stamps:
     fields = [table.find(name) for name in names]
@@ -167,9 +172,10 @@ def read_stamps(table: Table, names: tuple[str, ...], time_format: str | None) -
     numbers = [_as_numbers(field) for field in fields]
     if pattern is None and all(values is not None for values in numbers):
         return _from_numbers(table, fields, [values for values in numbers if values is not None])
-    if len(fields) == 2 and numbers[0] is None and numbers[1] is not None and pattern is None:
+    of_day = [values for values in numbers[1:] if values is not None]
+    if numbers[0] is None and 0 < len(of_day) == len(fields) - 1 and pattern is None:
         days = read_stamps(table, names[:1], time_format)
-        return replace(days, clock=from_parts(table, fields[1:], [numbers[1]], days.clock))
+        return replace(days, clock=from_parts(table, fields[1:], of_day, days.clock))
 
     cells = fields[0].cells
     is_whole = len(fields) == 1 and cells.type == pa.large_string() and not cells.null_count and pattern is None
@@ -206,10 +212,10 @@ def _as_numbers(field: Field) -> np.ndarray | None:
 
 
 def _from_numbers(table: Table, fields: list[Field], numbers: list[np.ndarray]) -> Stamps:
-    if len(fields) > 2:
+    if len(fields) > 2 and not np.nanmax(numbers[0], initial=0) > _RANGES["year"][1]:
         return Stamps(from_parts(table, fields, numbers), np.full(len(table), np.nan))
     clock, is_utc = from_number(table, fields[0], numbers[0])
-    if len(fields) == 2:
+    if len(fields) > 1:
         clock = from_parts(table, fields[1:], numbers[1:], clock)
     return Stamps(clock, np.full(len(table), 0.0 if is_utc else np.nan))
 

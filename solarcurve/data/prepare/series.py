@@ -283,6 +283,8 @@ def _convert(rows: Rows, series: Series, key: str, spec: Column, capacity_kw: fl
     if spec.cumulative:
         columns = [_amounts(rows, series, totals, durations, spec, channel) for totals in columns]
     raw = reduce(np.add, columns)  # missing if any inverter is: the rest alone would look like a weak plant
+    if columns[1:] and not spec.adds_up(name):
+        raw = pd.DataFrame(np.column_stack(columns)).mean(axis=1).to_numpy()
 
     def read_as(other: str) -> np.ndarray:
         return units[other].to_standard(raw, durations / HOUR if units[other].amount else 1.0)

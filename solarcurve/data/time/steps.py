@@ -53,6 +53,7 @@ _USUAL_STEPS = np.array(
     [*(SECOND * n for n in (1, 2, 5, 10, 15, 20, 30)), *(MINUTE * n for n in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30))]
     + [HOUR * n for n in (1, 2, 3, 4, 6, 12, 24)]
 )
+_GAP = 1.8  # steps; a poll that comes sooner was late, and none was lost
 _SURE_RUN = 24  # equal spacings in a row that chance gaps would not produce
 
 
@@ -122,7 +123,7 @@ class Spacing:
         if self.is_even:
             return np.broadcast_to(self.step, len(slots))
         spacings = np.diff(self.times)
-        covered = np.where(spacings <= self.local * 1.5, spacings, self.local)
+        covered = np.where(spacings < self.local * _GAP, spacings, self.local)
         return (np.r_[self.local[0], covered] if side == "end" else np.r_[covered, self.local[-1]])[slots]
 
 

@@ -16,6 +16,7 @@ import tomli_w
 
 from solarcurve.data.io.formats import read_table
 from solarcurve.data.io.table import Table, parse_numbers
+from solarcurve.data.source import Listing
 from solarcurve.errors import InputError
 from solarcurve.pipelines.plant_file import PlantFile, read_plant_file
 
@@ -82,7 +83,7 @@ def _from_folder(folder: Path, out: Path) -> Iterator[tuple[str, Callable[[], Pl
 
 def _from_table(template_path: Path, table_path: Path) -> Iterator[tuple[str, Callable[[], PlantFile]]]:
     template = _read_template(template_path)
-    table = read_table(table_path)
+    table = read_table(table_path, Listing(path=str(table_path)))
     columns = set(_marks(template))
     texts = {column: table.text(column).tolist() for column in columns}
     numeric = set(_marks([part for key, part in template.items() if key not in _TEXT_KEYS]))

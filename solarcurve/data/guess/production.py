@@ -1,0 +1,346 @@
+"""Which series of an unknown file is the plant's output, and in what unit.
+
+A candidate is a column in one group of rows, with the sign that makes it positive, and as its rises if it counts
+upward. Production follows the sun and is still at night. Names only choose among the candidates that do.
+"""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from solarcurve.data.guess.columns import NOT_A_READING, ColumnGuess, unit_named, weather_named
+from solarcurve.data.guess.daylight import SAME_NOON, Course, hours_apart
+from solarcurve.data.guess.logs import Log
+from solarcurve.data.io.files import names_inverters
+from solarcurve.data.io.table import Field, Table, words
+from solarcurve.data.source import Column
+from solarcurve.data.units import UNITS, spell_unit
+from solarcurve.errors import InputError
+from solarcurve.formatting import quote
+
+_POWER = UNITS["power"]
+# Matched against a name's lower-case words.
+_ENERGY = r"energ|yield|ertrag|发电量|電力量|발전량"
+_OUTPUT = (
+    rf"{_ENERGY}|power|leistung|puissance|pot[eê]n[cz]|vermogen|produ[ckz]|generat|erzeug|opwek|watt"
+    r"|мощност|выработк|功率|发电|発電|발전|\b(p ?[ad]c|ac ?p|p ?mp|ppv|p|wac)(\b|\d)"
+)
+_SOLAR = r"solar|\bpv|output"
+_EXPORT = r"export|inject|feed|einspeis|teruglever|immess|immission|vertid|\bto grid|\b2 8 \d"
+_OTHER_USE = r"consum|verbrauch|purchas|import|charg|load|batter|bezug|expected|forecast|predict|estimat|clear"
+# These follow the sun as well.
+_OTHER_QUANTITY = (
+    r"volt|spannung|current|strom\b|amp|\b[uvi] ?([ad]c|pv|mp|sc|oc)|elevation|altitude|\b(uvi?|lux)\b|sun"
+)
+_NEVER_POWER = r"factor|reactive|apparent|blind|efficien|ratio\b|specific|revenue|co2|\b(k?var?h?|kwp|eur|usd)\b"
+_OTHER_UNIT = r"[(\[]\s*(m?a|k?v|hz|%|h|°)\s*[)\]]"
+_PLANTS = r"plant|site|station|system|customer|house|anlage|location"
+
+_NEAR_FIT = 0.1  # of R², within which two candidates follow the sun equally well
+_NEAR_SIZE = 0.85  # such as AC to DC
+_OF_CAPACITY = (0.1, 1.3)  # where a peak lies
+_OF_LIGHT = (300, 1400)  # where the peak of irradiance in W/m² lies
+
+
+@dataclass(frozen=True)
+class Answers:
+    """What the user has settled."""
+
+    timezone: str | None = None
+    power: tuple[str, ...] = ()
+    unit: str | None = None
+    where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    capacity_kw: float | None = None
+
+
+@dataclass(frozen=True)
+class Candidate:
+    logs: tuple[Log, ...]  # several if they are summed, like the names
+    names: tuple[str, ...]
+    text: str  # the words that describe it
+    unit: str | None  # as the file states it
+    course: Course
+
+    @property
+    def title(self) -> str:
+        labels = [label for own in self.logs[0].labels.values() for label in own]
+        return " ".join(labels if self.is_value_column and labels else [*labels, self.names[0]])
+
+    @property
+    def is_value_column(self) -> bool:
+        log, name = self.logs[0], self.names[0]
+        return log.is_value_column(log.table.find(name)) and not re.search(_OUTPUT, words(name))
+
+    @property
+    def is_named(self) -> bool:
+        return bool(self.unit or re.search(f"{_OUTPUT}|{_SOLAR}|{_EXPORT}", self.text))
+
+    @property
+    def follows_sun(self) -> bool:
+        return self.course.follows_sun(self.logs[0].noon, closely=bool(re.search(_OTHER_USE, self.text)))
+
+
+@dataclass(frozen=True)
+class Production:
+    guess: ColumnGuess
+    log: Log  # of its first part
+    where: dict[str, Any]
+    sum_over: str | None
+    has_rivals: bool  # the table holds other plants too, so the user must choose
+
+
+def guess_production(logs: Sequence[Log], answers: Answers) -> Production | None:
+    """None if nothing in the file looks like power."""
+    candidates = [it for log in logs for it in _candidates(log, answers.power)]
+    sunny = [it for it in candidates if it.follows_sun]
+    unjudged = [it for it in candidates if it.is_named and not it.course.is_known]
+    pool = sunny or unjudged or [it for it in candidates if answers.power or it.is_named]
+    if not pool:
+        return None
+    wholes = _summed_over_rows(pool if answers.power else _summed_over_columns(pool))
+    best, *others = _ranked(wholes)
+    unit, reason = _unit(best, sunny, answers)
+    doubt = None if answers.power else _doubt(best, answers) if sunny or unjudged else "it does not follow the sun"
+    course = best.course
+    cumulative = course.is_counter and _POWER[unit or "kWh"].amount
+    remarks = {
+        f"{doubt}. If it is the plant's output, give --power {quote(best.names[0])}": doubt,
+        reason: not doubt,
+        "it counts upward": cumulative,
+        "it is negative by day": course.sign < 0,
+        "these numbered columns are summed, as parts of one plant": best.names[1:] and not answers.power,
+        "this is export, which is not production if the site uses some itself": re.search(_EXPORT, best.text),
+    }
+    guess = ColumnGuess(
+        Column(column=best.names, unit=unit, cumulative=cumulative, scale=course.sign),
+        "; ".join(remark for remark, applies in remarks.items() if applies),
+        tuple(dict.fromkeys(it.title for it in others if it.is_named or not best.is_named)),
+        course.codes,
+        is_open=bool(doubt) or unit is None,
+    )
+    return Production(guess, best.logs[0], *_selection(best, logs), _has_rivals(best, others))
+
+
+def _candidates(log: Log, named: tuple[str, ...]) -> Iterator[Candidate]:
+    """With columns that the user `named`, only their sum."""
+    found = []
+    for column in map(log.table.find, named) if named else log.fields:
+        described = log.described(column)
+        if (named or _may_be_power(described)) and (course := log.course(column.name)):
+            unit = unit_named("power", described)
+            if named or not (course.is_counter and unit and not _POWER[unit].amount):  # else the day's peak so far
+                found.append(Candidate((log,), (column.name,), words(described.name), unit, course))
+    yield from [replace(_sum(found), logs=(log,), names=named)] if named and found else found
+
+
+def _may_be_power(column: Field) -> bool:
+    text = words(column.name)
+    if re.search(f"{NOT_A_READING}|{_NEVER_POWER}", re.sub(r"\d+ min\b", "", text)):
+        return False
+    if column.unit:
+        return column.unit in _POWER
+    if weather_named(column) or re.search(_OTHER_UNIT, column.name.casefold()):
+        return False
+    return bool(re.search(_OUTPUT, text) or not re.search(_OTHER_QUANTITY, text))
+
+
+# Parts of one plant.
+
+
+def _sum(parts: Sequence[Candidate]) -> Candidate:
+    return replace(
+        parts[0],
+        logs=tuple({id(log): log for it in parts for log in it.logs}.values()),
+        names=tuple(dict.fromkeys(name for it in parts for name in it.names)),
+        course=reduce(Course.plus, (it.course for it in parts)),
+    )
+
+
+def _unnumbered(name: str) -> str:
+    return re.sub(r"\d+|\b[abcrst]$|(?<=phase )[abcrst]\b|^[abc](?= phase)", "#", words(name))
+
+
+def _gathered(candidates: Sequence[Candidate], keys: Sequence[object]) -> list[list[Candidate]]:
+    """Those with the same key together, if they are of one kind and peak at about the same hour."""
+    groups: list[tuple[object, list[Candidate]]] = []
+    for candidate, key in zip(candidates, keys, strict=True):
+        course = candidate.course
+        kind = (key, candidate.unit, course.sign, course.is_counter)
+        alike = (
+            it for own, it in groups if own == kind and not hours_apart(it[0].course.noon, course.noon) > SAME_NOON
+        )
+        if group := next(alike, None):
+            group.append(candidate)
+        else:
+            groups.append((kind, [candidate]))
+    return [group for _, group in groups]
+
+
+def _without_their_total(parts: list[Candidate]) -> list[list[Candidate]]:
+    """A part that is the sum of the others, as a meter's register 2.8.0 is of its tariffs, stands alone."""
+    *rest, largest = sorted(parts, key=lambda it: it.course.total)
+    is_total = rest[1:] and np.isclose(sum(it.course.total for it in rest), largest.course.total, rtol=0.01)
+    return [[largest]] if is_total else [parts]
+
+
+def _summed_over_columns(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Columns whose names differ by a number alone, as those of inverters, strings, phases and tariffs do."""
+    keys = [
+        (id(it.logs[0]), _unnumbered(it.names[0]) if it.is_named and not re.search(_PLANTS, it.text) else it.names)
+        for it in candidates
+    ]
+    return [_sum(parts) for group in _gathered(candidates, keys) for parts in _without_their_total(group)]
+
+
+def _summed_over_rows(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """Groups of rows that belong to inverters, or whose labels differ by a number alone and are not of plants."""
+
+    def kind(column: str, labels: tuple[str, ...]) -> object:
+        if names_inverters(column, labels):
+            return None
+        return labels if re.search(_PLANTS, words(column)) else tuple(map(_unnumbered, labels))
+
+    def label_keys(candidate: Candidate) -> object:
+        labels = candidate.logs[0].labels
+        return candidate.names, candidate.unit, [kind(*it) for it in labels.items()]
+
+    groups = _gathered(candidates, list(map(label_keys, candidates)))
+    # Beside the columns of each part, the whole plant's value may be repeated in every part's row.
+    repeats = [len({it.course.total for it in group}) == 1 for group in groups]
+    groups = [
+        group[:1] if repeat and not all(repeats) else group for group, repeat in zip(groups, repeats, strict=True)
+    ]
+    return [_sum(parts) for group in groups for parts in _without_their_total(group)]
+
+
+def _selection(best: Candidate, logs: Sequence[Log]) -> tuple[dict[str, Any], str | None]:
+    """The plant file's `where` and `sum_over`."""
+    where: dict[str, Any] = {}
+    sum_over = None
+    for column in best.logs[0].labels:
+        kept = list(dict.fromkeys(label for log in best.logs for label in log.labels[column]))
+        takes_turns = len(kept) > len(best.logs)
+        if len(kept) == len({label for log in logs for label in log.labels[column]}) and not (takes_turns or sum_over):
+            sum_over = column
+        else:
+            where[column] = kept if kept[1:] else kept[0]
+    return where, sum_over
+
+
+# Choosing among the candidates.
+
+
+def _name_rank(candidate: Candidate) -> tuple[bool, ...]:
+    text = candidate.text
+    return (
+        bool(re.search(_OTHER_USE, text)),
+        not candidate.course.is_on_time(candidate.logs[0].noon),
+        not candidate.is_named,
+        bool(re.search(_EXPORT, text)),
+        not re.search(r"(\b|\d)[pw]?ac(\b|\d)", text),
+    )
+
+
+def _ranked(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """The likeliest first. Of those that follow the sun equally well, the largest is the whole plant."""
+    rank = min(map(_name_rank, candidates))
+    tied = [it for it in candidates if _name_rank(it) == rank]
+    closest = max(it.course.fit for it in tied)
+    tied = [it for it in tied if not it.course.fit < closest - _NEAR_FIT]
+
+    def size(candidate: Candidate) -> float:
+        unit = _POWER[candidate.unit or _unit_by_size(candidate)]
+        if not candidate.unit:  # one logger writes like columns in one unit
+            alike = (_POWER[_unit_by_size(it)] for it in tied if not it.unit)
+            unit = min((it for it in alike if it.amount == unit.amount), key=lambda it: it.factor)
+        return candidate.course.energy_in(unit)
+
+    largest = max(map(size, tied))
+    best = min(
+        [it for it in tied if size(it) >= _NEAR_SIZE * largest] or tied,
+        key=lambda it: (bool(re.search(r"dc(\b|\d)", it.text)), it.course.is_counter, len(it.names) * len(it.logs)),
+    )
+    return [best, *sorted((it for it in candidates if it is not best), key=_name_rank)]
+
+
+def _has_rivals(best: Candidate, others: Sequence[Candidate]) -> bool:
+    """Whether the same column is as likely in other rows, and is not their total here."""
+    alike = [it for it in others if it.names == best.names and _name_rank(it) == _name_rank(best)]
+    are_parts = sum(len(it.logs) for it in alike) > 1
+    if not alike or (are_parts and np.isclose(sum(it.course.total for it in alike), best.course.total, rtol=0.02)):
+        return False
+    return not best.is_value_column or any(re.search(_PLANTS, words(column)) for column in best.logs[0].labels)
+
+
+def _doubt(best: Candidate, answers: Answers) -> str | None:
+    """Why a series that follows the sun, and that no name calls power, may be something else."""
+    log = best.logs[0]
+    if best.is_named or answers.unit:
+        return None
+    if any(weather_named(it) not in (None, "temp_air", "temp_module") for it in log.fields):
+        return "it follows the sun, but stands among weather"
+    if _OF_LIGHT[0] < best.course.peak < _OF_LIGHT[1] and not (best.course.is_counter or answers.capacity_kw):
+        return "it follows the sun, but may be irradiance"
+    return None
+
+
+# The unit.
+
+
+def _unit(best: Candidate, sunny: Sequence[Candidate], answers: Answers) -> tuple[str | None, str]:
+    """The unit, or None if the user must give it; and the reason."""
+    if answers.unit:
+        return answers.unit, "the unit is the one given"
+    course, capacity_kw = best.course, answers.capacity_kw
+    usual = _unit_by_size(best)
+    units = [name for name, unit in _POWER.items() if name != "Ws" and (unit.amount or not course.is_counter)]
+    units.sort(key=lambda name: _POWER[name].amount != _POWER[usual].amount)
+    witnesses = {"the unit is the file's": [best.unit] if best.unit else []}
+    if not best.unit:
+        energies = [it.course.energy_in(_POWER[it.unit]) for it in sunny if it.unit]
+        agreeing = [it for it in units if np.isclose(energies, course.energy_in(_POWER[it]), rtol=0.1).any()]
+        witnesses = {
+            "in this unit it agrees with another column": agreeing,
+            "the unit stands above the table": _units_in_title(best.logs[0].table, units),
+            "the unit is judged from the capacity": units if capacity_kw else [],
+            f"the unit is judged from a peak of {course.peak:.4g}": [usual],
+        }
+    for reason, proposed in witnesses.items():
+        for unit in proposed:
+            if not capacity_kw or _OF_CAPACITY[0] < course.peak_in(_POWER[unit]) / capacity_kw < _OF_CAPACITY[1]:
+                return unit, reason
+    stated = f" {best.unit}" if best.unit else ""
+    return (
+        None,
+        f"a peak of {course.peak:.4g}{stated} does not fit {capacity_kw:g} kW. Give --unit, or another --capacity",
+    )
+
+
+def _unit_by_size(candidate: Candidate) -> str:
+    """Most plants that log thousands, or hundreds without a fraction, are roofs that log watts."""
+    course = candidate.course
+    is_amount = course.is_counter or bool(re.search(_ENERGY, candidate.text))
+    peak = course.peak / course.step_hours if is_amount else course.peak
+    return ("W" if peak > (100 if course.is_whole else 500) else "kW") + "h" * is_amount
+
+
+def _units_in_title(table: Table, units: Sequence[str]) -> list[str]:
+    """The one unit that the lines above the names give. One that follows a number belongs to that number."""
+    written = re.findall(r"(?<![\w/])(?<!\d[ ,;])([kKM]?W[hH]?)(?![\w/])", table.title)
+    found = {unit for it in written if (unit := spell_unit(it)) in units}
+    return sorted(map(str, found)) if len(found) == 1 else []
+
+
+def explain_unread(table: Table, taken: set[str]) -> tuple[str, str]:
+    """For a file in which nothing was recognised: the likeliest column of power, and what the user should do."""
+    for column in table.fields:
+        if column.name not in taken and (column.unit in _POWER or re.search(_OUTPUT, words(column.name))):
+            try:
+                table.numbers(column.name)
+            except InputError as error:
+                return column.name, str(error).removeprefix(table.origin).lstrip(",: ")
+    return "", "no column follows the sun or is named as weather. Give --power COLUMN, or delete this [[data]] table"
