@@ -49,10 +49,11 @@ def lines(*parts):
     return "".join(f"{line}\n" for part in parts for line in ([part] if isinstance(part, str) else part))
 
 
-def drafted(files, content):
+def drafted(files, content, site=(52, 5), **answers):
     out = files.folder / "plant.toml"
-    write_plant_file([files.write(content)], out, 52, 5, overwrite=True)
-    out.write_text(out.read_text().replace('# timezone = ""', 'timezone = "UTC"'))
+    write_plant_file([files.write(content)], out, *site, overwrite=True, **answers)
+    text = out.read_text().replace('# timezone = ""', 'timezone = "UTC"')
+    out.write_text(text.replace("# latitude = 0.0", "latitude = 52").replace("# longitude = 0.0", "longitude = 5"))
     plant = read_plant_file(out)
     return history_from_files(plant.data, plant.folder, plant.system, plant.join)
 

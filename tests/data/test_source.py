@@ -2,6 +2,7 @@ import pytest
 
 from solarcurve.errors import InputError
 from solarcurve.pipelines.plant_file import read_plant_file
+from tests.data.samples import NAN, rows, same
 
 
 @pytest.mark.parametrize(
@@ -29,3 +30,17 @@ def test_faulty_settings_are_refused_with_the_mend(files, settings, message):
 def test_a_plant_files_hidden_faults_are_named(files, text, cause):
     with pytest.raises(InputError, match=cause):
         read_plant_file(files.write(text, "plant.toml"))
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "expected"),
+    [
+        ("ghi", ["a", "b"], [45, 40]),
+        ("temp_air", ["a", "b"], [45, 40]),
+        ("ghi", ["beam", "diffuse"], [90, NAN]),
+        ("power", ["a", "b"], [90, NAN]),
+    ],
+)
+def test_parts_add_up_and_sensors_are_averaged(files, name, columns, expected):
+    text = rows(**dict(zip(columns, ([40, 40], [50, NAN]), strict=True)))
+    same(files.read(text, columns={name: columns}).table.iloc[:, 0], expected)

@@ -9,6 +9,7 @@ import pytest
 from solarcurve.data.inputs import history_from_files
 from solarcurve.data.time.zones import nearest_zones
 from solarcurve.pipelines.plant_file import read_plant_file
+from tests.data.samples import KW, ROWS, UTC, lines
 from tests.synthetic import history
 
 SITE = ("--latitude", 52, "--longitude", 5)
@@ -68,6 +69,57 @@ def test_a_long_table_and_an_archive_get_their_settings(cli, hourly):
     hourly[["ghi"]].assign(issue_time=hourly.index.floor("1D")).to_csv("archive.csv", index_label="valid_time")
     assert 'where = { site = "A" }  # FILL IN' in cli("init", "long.csv").out
     assert 'issue_time = "issue_time"  # GUESS' in cli("init", "archive.csv", "--force").out
+
+
+def test_the_days_the_energy_and_the_peak_are_shown(cli):
+    Path("log.csv").write_text(lines("t,Pac (W)", (f"{t[:-1]},{p * 1000}" for t, p in ROWS)))
+    told = cli("init", "log.csv").out
+    assert f"4 days from 13 Jun 2024 to 16 Jun 2024; {KW.sum() / 2:.1f} kWh with a peak of 4.00 kW" in told
+
+
+@pytest.mark.parametrize(
+    ("flags", "share"),
+    [
+        (("--where", "plant=Barn"), 1),
+        (("--where", "plant=Barn", "--where", "plant=Shed"), 3),
+        (("--where", "plant=Barn", "--power", "y"), 0.5),
+        (("--where", "plant=Barn", "--power", "x power", "--power", "y"), 1.5),
+        (("--where", "plant=Barn", "--unit", "MW"), 1000),
+        (("--where", "plant=Barn", "--capacity", 4500), 1000),
+    ],
+)
+def test_flags_answer_what_is_asked_and_correct_what_is_guessed(cli, flags, share):
+    rows = (f"{t[:-1]},{name},{p * n},{p / 2}" for t, p in ROWS for name, n in (("Barn", 1), ("Shed", 2)))
+    Path("log.csv").write_text(lines("t,plant,x power,y", rows))
+    assert "--where" in cli("init", "log.csv").out.partition("Fill in:")[2].partition("\n\n")[0]
+    assert "FILL IN" not in cli("init", "log.csv", *SITE, "--timezone", "+01:00", "--force", *flags).out
+    power = read().power_kw
+    np.testing.assert_allclose(power, KW * share)
+    assert power.index[0].hour in (22, 23)
+
+
+@pytest.mark.parametrize(
+    ("header", "values", "flags", "asked"),
+    [
+        ("Power (kW)", 0.5 + (KW == 0), (), "does not follow the sun"),
+        ("G", KW * 220, (), "may be irradiance"),
+        ("Power (kW)", KW * 1000, ("--capacity", 5), "does not fit 5 kW"),
+    ],
+)
+def test_what_the_values_contradict_is_asked_and_not_mapped(cli, header, values, flags, asked):
+    Path("log.csv").write_text(lines(f"t,{header}", (f"{t},{it}" for t, it in zip(UTC, values, strict=True))))
+    assert asked in cli("init", "log.csv", *SITE, *flags).out.partition("Fill in:")[2]
+    assert not read_plant_file("plant.toml").data[0].columns
+
+
+@pytest.mark.parametrize(
+    "flag", ["--timezone=Amsterdam", "--power=q", "--unit=kVA", "--where=plant", "--where=plant=A", "--capacity=0"]
+)
+def test_a_faulty_flag_is_named_and_nothing_is_written(cli, flag):
+    Path("log.csv").write_text(lines("t,p", (f"{t},{p}" for t, p in ROWS)))
+    done = cli("init", "log.csv", flag)
+    assert done.status == 2 and flag.partition("=")[0] in done.err
+    assert not Path("plant.toml").exists()
 
 
 def test_names_stay_text_in_the_plant_file(cli, hourly):

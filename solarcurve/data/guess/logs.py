@@ -37,16 +37,17 @@ def guess_time(table: Table) -> tuple[tuple[str, ...], str | None]:
     times = _count_stamps(table, next(((it,) for it in dated if it not in issues[:1]), ()))
     # A column such as "created at" has a new value in each row, whereas a run has many rows.
     issue = next((it for it in issues if _count_stamps(table, (it,)) < max(times, len(table) / 2)), None)
-    choices = [(name,) for name in dated if name != issue]
+    choices: list[tuple[str, ...]] = [(name,) for name in dated if name != issue]
     parts = {PARTS[letters(it.name)]: it.name for it in reversed(table.fields) if letters(it.name) in PARTS}
     if "year" in parts and {"day", "day_of_year"} & set(parts):
         day = ("month", "day") if "month" in parts else ("day_of_year",)
         choices.append(tuple(parts[part] for part in ("year", *day, "hour", "minute", "second") if part in parts))
     if not choices:
         named = [name for name in table.columns if re.search(_TIME_WORDS, words(name))]
-        choices = [(name,) for name in (*named, *table.columns[:1]) if _count_stamps(table, (name,))][:1]
-        if not choices:
+        readable = next((name for name in (*named, *table.columns[:1]) if _count_stamps(table, (name,))), None)
+        if readable is None:
             return tuple(named[:1]), None
+        choices = [(readable,)]
     completed = {it: _count_stamps(table, it) for it in map(partial(_with_time_of_day, table), choices)}
     return next(it for it, stamps in completed.items() if stamps >= 0.9 * max(completed.values())), issue
 

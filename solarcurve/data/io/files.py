@@ -46,7 +46,10 @@ from solarcurve.formatting import count, quote, spell_duration
 
 # Tables with several rows for a stamp: keeping some of them, and summing inverters or registers.
 
-_INVERTER = r"invert|invers|wechselrichter|onduleur|omvormer|falownik|逆变器|device|dispositi|gerät|serial|^(inv|wr|sn|sourcekey)$"
+_INVERTER = (
+    r"invert|invers|wechselrichter|onduleur|omvormer|falownik|逆变器|device|dispositi|gerät|serial"
+    r"|^(inv|wr|sn|sourcekey)$"
+)
 _TOTAL = r"total|totaal|sum|gesamt|plant|anlage|meter|^all$"
 
 

@@ -28,6 +28,8 @@ _NAIVE = 'its stamps carry no time zone. Say which they are in, as in tz_localiz
 def as_pandas(frame: Any, origin: str) -> pd.DataFrame:
     """A pandas frame as it is, and that of another library, such as polars, through Arrow."""
     if isinstance(frame, pd.DataFrame):
+        if isinstance(frame.columns, pd.MultiIndex):
+            raise InputError(f"{origin} has a MultiIndex for its columns. Give each column one name, such as ghi.")
         return frame
     if hasattr(frame, "__arrow_c_stream__") and hasattr(frame, "columns"):
         return pa.table(frame).to_pandas()
@@ -104,6 +106,10 @@ def _stamps(frame: pd.DataFrame, origin: str) -> pd.DatetimeIndex:
     written = frame.index
     if "time" in frame and not _has_zone(written):
         written = pd.Index(frame["time"])
+    if isinstance(written, pd.MultiIndex):
+        raise InputError(
+            f"{origin} has a MultiIndex. Index it by time alone, and move the other levels to columns with reset_index."
+        )
     if _has_zone(written):
         stamps = pd.DatetimeIndex(
             pa.array(written).to_pandas() if isinstance(written.dtype, pd.ArrowDtype) else written

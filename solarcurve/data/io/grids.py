@@ -297,6 +297,7 @@ def _column(contents: Contents, name: str, spec: Column, source: Source, notes: 
         raise InputError(f"{place}: it is a sum over time, which {unit} does not fit. Set unit.")
     placed = [_at_point(contents, it, NEAREST, spec, source, place, notes) for it in variables]
     values = reduce(np.hypot if spec.u else np.add, [rows["value"] for rows, _ in placed])
+    values = values if spec.u or spec.adds_up(name) else values / len(placed)
     rows, label = placed[0]
     channel = Channel(place, Column(column=_names(spec)[:1], unit=unit), label=label)
     return _Part(channel, rows.assign(value=values * factor * spec.scale))

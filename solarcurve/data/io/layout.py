@@ -355,10 +355,19 @@ def _footer(columns: list[pa.Array], rows: np.ndarray, layout: Layout) -> np.nda
         cells = _row(columns, row)
         filled = [cell for cell in cells if cell.strip()]
         is_remark = len(filled) == 1 and kind_of(filled[0]) == "text" and len(layout.kinds) > 1
-        if layout.fits(cells) and not is_remark:
+        if (layout.fits(cells) and not is_remark) or _lacks_only_its_stamp(cells, layout.kinds):
             break
         found[row] = True
     return found
+
+
+def _lacks_only_its_stamp(row: Row, kinds: list[Kind]) -> bool:
+    """Such a row is data, which the reader counts and a prediction keeps as an empty row."""
+    return "number" in kinds and all(
+        kind_of(cell) == ("empty" if kind == "date" else kind)
+        and not (kind == "number" and re.search(r"[^\W\d]", cell))
+        for cell, kind in zip(row, kinds, strict=False)
+    )
 
 
 def _without_torn_lines(table: Table, named: int) -> Table:

@@ -178,7 +178,8 @@ def _unit_in(name: str) -> str | None:
     # A lone letter or digit is as likely to number a phase or an inverter.
     if written in ("1", "C", "F", "K", "c", "f", "k", "m", "w", "Ws") and not (bracketed and written != "1"):
         return None
-    return spell_unit(written)
+    is_joule = bracketed and written.casefold() == "ws" and "energ" in name.casefold()  # elsewhere, WS is the wind
+    return "Ws" if is_joule else spell_unit(written)
 
 
 def fold(name: str) -> str:

@@ -1,4 +1,5 @@
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -110,6 +111,74 @@ EXPORTS = {
         *("", "House", "time,power (kW)", (f"{t},0.4" for t in UTC)),
     ),
     "torn line": lines("time,power (kW)", (f"{t},{p}" if t != UTC[49] else f"{t},0\0\0{t},0" for t, p in ROWS)),
+    "no header, and output as a negative load": lines(
+        f"{t},{400 - p * 1000:.0f},{-p * 1000:.0f},400" for t, p in ROWS[::-1]
+    ),
+    "names that say nothing": lines("t,a,b,c", (f"{t},{230 + p:.1f},{p},{(p > 0) * 97}" for t, p in ROWS)),
+    "a load that is called power": lines("t,power,Dach", (f"{t},{0.3 + (p == 0)},{p}" for t, p in ROWS)),
+    "strings beside their total": lines("t,PV1 (W),PV2 (W),PV (kW)", (f"{t},{p * 400},{p * 600},{p}" for t, p in ROWS)),
+    "unit above the header": lines(
+        "Unit [MW mean],,,Supply",
+        "DATE,TIME,Demand,Solar output",
+        (f"{t[:10]},{t[11:16]},9,{p / 1000:.5f}" for t, p in ROWS),
+    ),
+    "unit by another column": lines(
+        "t,power,total (kWh)", (f"{t},{p / 1000:.5f},{c}" for (t, p), c in zip(ROWS, COUNTER, strict=True))
+    ),
+    "units as rows, with an efficiency and a counter": lines(
+        "Plant,Managed unit,Start time,Inverter efficiency(%),Active power(kW),Total yield(kWh)",
+        (
+            f"Barn,Box/U{n},{t},{(p > 0) * (95 + n + p / 4):.1f},{p * n / 4},{c * n / 4}"
+            for (t, p), c in zip(ROWS, COUNTER, strict=True)
+            for n in (1, 3)
+        ),
+    ),
+    "a counter with error codes": lines(
+        "time,total_yield_kwh",
+        (f"{t},{({50: -1.8e17, 98: 2**32 / 100}).get(n, COUNTER[n])}" for n, t in enumerate(UTC)),
+    ),
+    "quantity in a column, with error codes": lines(
+        "site,measure,ts,val_f", (f"S1,ac_power,{t},{-1000000 if 'T01' in t else p}" for t, p in ROWS)
+    ),
+    "daily totals before finer rows": lines(
+        "time;Einspeisung (kWh)",
+        (f"2024-06-{day}T00:00:00Z;2{day}" for day in (10, 11, 12)),
+        (f"{t};{p / 2}" for t, p in ROWS),
+    ),
+    "home assistant without a sensor called power": lines(
+        HOME_ASSISTANT,
+        on_change(np.arange(len(KW)) % 7 + 300.0, "sensor.grid_import_power"),
+        on_change((KW * 700).clip(max=800).round(), "sensor.solarbox_home_side"),
+        on_change(KW * 1000, "sensor.solarbox_solarinput"),
+    ),
+    "stamps across": lines(
+        ",".join(["entity_id,type,unit", *UTC]),
+        "sensor.grid,grid_consumption,kWh" + ",0.4" * len(UTC),
+        ",".join(["sensor.roof,solar_production,kWh", *map(str, KW / 2)]),
+    ),
+    "days across": lines(
+        ",".join(["Time", *pd.date_range("2024-06-13", periods=12).strftime("%Y-%m-%d")]),
+        (f"{t[11:16]}{f',{p / 6:.5f}' * 12}" for t, p in ROWS[:48]),
+    ),
+    "a date and the interval's number": lines(
+        "id,date,time,kWh", (f"7,{t[:10]},{n % 48 + 1},{p / 2}" for n, (t, p) in enumerate(ROWS))
+    ),
+    "a date, an hour and a minute": lines(
+        "date,hour,minute,kW", (f"{t[:10]},{t[11:13]},{t[14:16]},{p}" for t, p in ROWS)
+    ),
+    "zone name and offset": json.dumps(
+        {"unit": "Wh", "values": [{"date": f"{t[:10]} {t[11:19]} CEST+0200", "value": p * 500} for t, p in ROWS]}
+    ),
+    "json with strings in each record": json.dumps(
+        [
+            {
+                "time": t,
+                "solar": {"power": p * 1000, "arrays": [{"array": n, "power": p * n * 250} for n in (1, 3)]},
+                "battery": {"power": -300, "temperature": 19},
+            }
+            for t, p in ROWS
+        ]
+    ),
     "json records": json.dumps({"power": {"unit": "kW", "values": [{"date": t, "value": p} for t, p in ROWS]}}),
     "json arrays": json.dumps({"site": 7, "time": list(UTC), "ac_power_kw": list(KW)}),
     "json by stamp": json.dumps({"result": {"watts": {t: p * 1000 for t, p in ROWS}}}),
@@ -138,6 +207,62 @@ def damaged(data, random):
 @pytest.mark.parametrize("name", EXPORTS)
 def test_init_and_the_reader_keep_the_energy(files, name):
     assert energy(drafted(files, EXPORTS[name])) == pytest.approx(KWH, rel=0.002)
+
+
+def resaved(text):
+    """As a European spreadsheet saves it, in capitals."""
+    text = re.sub(r"(\d)\.(\d)", r"\1,\2", text.replace(",", ";"))
+    return re.sub(r"(\d{4})-(\d\d)-(\d\d)T?", r"\3.\2.\1 ", text).replace(":00Z", "").upper()
+
+
+@pytest.mark.parametrize("name", [name for name, text in EXPORTS.items() if not re.search(r"[;{]|NEM12", text)])
+def test_other_separators_letters_and_dates_read_the_same_with_only_the_zone(files, name):
+    dataset = drafted(files, resaved(EXPORTS[name]), site=(None, None), timezone="UTC")
+    assert energy(dataset) == pytest.approx(KWH, rel=0.002)
+
+
+def test_output_is_found_in_utc_stamps_from_the_other_side_of_the_world(files):
+    text = lines("t,a,b", (f"{t},{p},{0.5 + p / 9}" for t, p in zip(UTC, np.roll(KW, 26), strict=True)))
+    assert energy(drafted(files, text, site=(None, None))) == pytest.approx(KWH)
+
+
+def test_late_polls_are_no_gaps_and_a_heat_sink_is_not_the_air(files):
+    times = pd.Timestamp("2024-06-13") + pd.to_timedelta(np.tile([124, 128, 126, 186], 150).cumsum(), "s")
+    watts = np.interp(times.as_unit("s").asi8, TIMES.as_unit("s").asi8, KW * 1000)
+    rows = (f"{t},{w:.0f},{24 + w / 400:.1f}" for t, w in zip(times, watts, strict=True))
+    dataset = drafted(files, lines("Time,Pac(W),INVTemp(℃)", rows), timezone="UTC")
+    assert list(dataset.table) == ["power_kw"]
+    assert energy(dataset) == pytest.approx(KWH / 4, rel=0.002)
+
+
+def test_home_assistants_statistics_and_states_peak_at_the_same_hour(files):
+    ends = (TIMES + pd.Timedelta("30min")).strftime("%Y-%m-%dT%H:%M:01Z")
+    statistics = (f"s.pv,{c},{t}" for t, c in zip(UTC[:96:2], COUNTER[1:96:2], strict=True))
+    states = (f"s.pv,{c},{t}" for t, c in zip(ends[96:], COUNTER[96:], strict=True))
+    power = drafted(files, lines(HOME_ASSISTANT, statistics, states)).table.power_kw.fillna(0)
+    hours = power.index.hour + power.index.minute / 60 + 0.125
+    centres = (power * hours).groupby(power.index.day).sum() / power.groupby(power.index.day).sum()
+    np.testing.assert_allclose(centres[:4], 11.65, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "mapped"),
+    [
+        ("temperature,windSpeed,solarRad", "14,9.66,{g}", {"temp_air", "ghi"}),  # the wind may be in km/h
+        ("airtemp,windSpeed,glorad", "14,3.1,{g}", {"temp_air", "wind_speed", "ghi"}),
+        ("irradiance_time_offset,GHI,UV index", "0.2,{g},{p}", {"ghi"}),
+        ("temp,clouds_all", "14,{c}", {"temp_air", "cloud_cover"}),
+        ("Temperature,Power", "31,{p}", {"power_kw"}),
+    ],
+)
+def test_weather_is_mapped_only_where_it_is_sure(files, header, cells, mapped):
+    table = drafted(
+        files, lines(f"t,{header}", (f"{t},{cells.format(p=p, g=p * 200, c=p * 20)}" for t, p in ROWS))
+    ).table
+    assert set(table) == mapped
+    for name, factor in {"ghi": 200, "cloud_cover": 0.2}.items():
+        if name in mapped:
+            np.testing.assert_allclose(table[name], KW * factor)
 
 
 def test_a_stamp_that_lacks_an_inverter_is_missing(files):

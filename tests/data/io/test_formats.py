@@ -1,6 +1,7 @@
 """Made-up values in each vendor's layout. In every file the first row is 10:00-11:00 UTC, or the instant 10:00."""
 
 import io
+import json
 import re
 
 import numpy as np
@@ -66,12 +67,14 @@ EXPORTS = {
         ";1;2\n;E-Total;E-Total\n;Counter;Counter\nDD.MM.YYYY HH:mm;kWh;kWh\n"
         "01.06.2023 13:00;1,000;7,000\n01.06.2023 14:00;2,500;8,500\n"
     ),
+    "srml": "90001\t2023\t1000\t0\t9300\t0\n152\t1200\t500\t11\t20\t11\n152\t1300\t600\t11\t-999\t99\n",
     "enphase": (
         "Date/Time,Energy Produced (Wh)\n2023-06-01 12:00:00 +0200,625\n2023-06-01 12:15:00 +0200,750\nTotal,1375\n"
     ),
 }
 
 NEEDS = {
+    "srml": {"timezone": "+01:00"},
     "toa5": {"timezone": "UTC", "columns": {"ghi": "Global"}},
     "pvsyst": {"timezone": "UTC", "time_format": "day-first"},
 }
@@ -99,6 +102,16 @@ def test_a_formats_own_codes_and_units_apply_to_columns_that_the_user_maps(files
     same(files.read(EXPORTS["cams"], **BARE | {"columns": {"ghi": "GHI"}}).table.ghi, [500, 600])
     wind = {"columns": {"wind_speed": "wind_speed_10m"}}
     same(files.read(EXPORTS["open-meteo"], **BARE | wind).table.wind_speed, [10, 5])
+
+
+def test_pvgis_json_reads_like_its_csv(files):
+    hours = [
+        {"time": f"20230601:{hour}00", "Gb(i)": beam, "Gd(i)": diffuse, "Gr(i)": 0, "T2m": hour + 10, "Int": 0}
+        for hour, beam, diffuse in ((10, 400, 100), (11, 450, 150))
+    ]
+    inputs = {"location": {"latitude": 52.0, "longitude": 5.0}, "mounting_system": {"fixed": {"slope": {"value": 0}}}}
+    read = files.read(json.dumps({"inputs": inputs, "outputs": {"hourly": hours}}), **BARE)
+    pd.testing.assert_frame_equal(read.table, files.read(EXPORTS["pvgis"], **BARE).table)
 
 
 def test_a_typical_years_months_follow_each_other(files):

@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 from solarcurve.data.inputs import weather_from_frame
+from solarcurve.data.io.frames import as_pandas
 from solarcurve.data.time.steps import Timing
 from solarcurve.errors import InputError
 from tests.data.samples import HOURLY, NAN, same
@@ -53,3 +54,10 @@ def test_a_frame_may_give_beam_and_diffuse_alone():
         "dni",
         "dhi",
     ]
+
+
+@pytest.mark.parametrize("axis", ["index", "columns"])
+def test_a_multiindex_is_refused(axis):
+    frame = pd.concat({"roof": pd.DataFrame({"ghi": 1.0}, INDEX)}, axis=axis)
+    with pytest.raises(InputError, match="MultiIndex"):
+        weather_from_frame(as_pandas(frame, "The weather"), None, None, HOURLY)

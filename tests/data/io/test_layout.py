@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from solarcurve.data.inputs import weather_from_files
 from solarcurve.data.io.formats import read_table
 from solarcurve.errors import InputError
 from tests.data.samples import PLAIN, UTC, VALUES, A, B, lines, noted, same
@@ -41,3 +42,17 @@ def test_a_table_needs_no_time_and_loses_only_its_totals(files):
     assert list(table.text("ID")) == ["007", "b", "12"]
     same(table.numbers("p"), [45.6, NAN, 8])
     assert list(table.lines) == [4, 5, 6]
+
+
+def test_a_plant_called_max_is_no_total(files):
+    table = read_table(files.write(f"plant,time,p\nAnna,{A},1\nAnna,{B},2\nMax,{A},3\nMax,{B},4\nTotal,,10\n"))
+    assert list(table.text("plant")) == ["Anna", "Anna", "Max", "Max"]
+
+
+@pytest.mark.parametrize("blank", range(4))
+def test_a_row_without_a_stamp_keeps_its_place_in_the_weather(files, blank):
+    text = lines("time,g", (f"{'' if row == blank else UTC[20 + row]},500" for row in range(4)))
+    source = files.source(text, columns={"ghi": "g"})
+    weather = weather_from_files([source], None, files.folder, None)
+    assert weather.unplaced == (blank,)
+    assert noted(weather, f"without a stamp left out, from line {blank + 2}")

@@ -48,6 +48,12 @@ def test_a_table_saved_by_a_european_spreadsheet_reads_the_same():
     assert (plants["Süd"].site.latitude, plants["Nord"].plant.dc_capacity_kw) == (52.5, 7.5)
 
 
+def test_a_table_of_plants_has_no_footer():
+    names = ["Anna", "Max", "Min", "Sum", "Mean"]
+    plants, refusals = from_table([f"{name},52,5,5,P" for name in names])
+    assert sorted(plants) == sorted(names) and not refusals
+
+
 def test_a_cell_stays_text_whatever_it_holds():
     plants, _ = from_table(['a,52,5,5,"P"" [site] {lat} \\n"', "b,52,5,5,P"])
     assert plants["a"].data[0].columns["power"].column == ('P" [site] {lat} \\n',)
