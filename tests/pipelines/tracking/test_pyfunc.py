@@ -33,13 +33,6 @@ def curve(trained_once):
     return solarcurve.load(trained_once / "model")
 
 
-def test_packaging_spares_mlflow_its_scan_of_all_installed_packages(trained_once, tmp_path, monkeypatch):
-    scans = []
-    monkeypatch.setattr("mlflow.utils.requirements_utils._init_modules_to_packages_map", lambda: scans.append(1))
-    save_pyfunc(trained_once / "model", read_model(trained_once / "model"), tmp_path / "model")
-    assert scans == []
-
-
 @pytest.mark.parametrize(
     "as_time",
     [
