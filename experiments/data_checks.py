@@ -116,17 +116,6 @@ def _azimuth(plant: PublicPlant, power: pd.Series) -> float:
     return _has(assess(plant.dataset, turned), "azimuth_convention", surface_azimuth=azimuth)
 
 
-def _step(ratio: float) -> Callable[[PublicPlant, pd.Series], float]:
-    def found(plant: PublicPlant, power: pd.Series) -> float:
-        known = power.dropna().index
-        at = known[int(0.7 * len(known))]
-        findings = _with_power(plant, power.where(power.index < at, power * ratio)).findings
-        steps = [pd.Timestamp(it.values["at"]) for it in findings if it.kind == "capacity_step"]
-        return float(any(abs(step - at) < pd.Timedelta(days=5) for step in steps))
-
-    return found
-
-
 def _on_some_bright_days(plant: PublicPlant, power: pd.Series) -> tuple[np.ndarray, pd.Series]:
     """Every third bright day, and the peak of the weeks around it."""
     days = (power.index + pd.Timedelta(hours=plant.system.site.longitude / 15)).floor("D")
@@ -162,9 +151,6 @@ FAULTS = {
     "elsewhere": _looked_up(11),
     "not elsewhere": _looked_up(0),
     "azimuth": _azimuth,
-    "step 0.5": _step(0.5),
-    "step 0.75": _step(0.75),
-    "step 1.5": _step(1.5),
     "capped": _curtail,
     "off": _outage,
     "clipped": _clip,

@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
+from solarcurve.data.checks.capacity_steps import daily_energy
 from solarcurve.data.checks.clock import DailyTiming, time_against_sun
-from solarcurve.data.checks.expected_power import Light, daily_ratio, direction, fit_shape
+from solarcurve.data.checks.expected_power import Light, direction
 from solarcurve.data.checks.observations import Finding, Observations, quantile
 from solarcurve.data.checks.plant import daily_clear_sky_indices
 from solarcurve.data.units import standard_unit, table_name
@@ -45,23 +46,22 @@ class Evidence:
         return by_kind.get(finding.kind, self._some_days)(finding)
 
     def _capacity_step(self, finding: Finding) -> list[Chart]:
-        seen, power = self.seen, self.seen["power_kw"]
+        seen = self.seen
         factor, date = np.ones(len(self.dates)), np.datetime64(finding.values["date"])
         for step in (it.values for it in self.findings if it.kind == finding.kind):
             factor[self.dates >= np.datetime64(step["date"])] *= step["ratio"]
         factor /= factor[self.dates < date][-1]
-        # Fitted across a step, the expected power would take part of it for the season.
-        expected = fit_shape(seen, power / seen.days.spread(factor), self.usable)
-        ratio = daily_ratio(seen, power, expected, self.usable)
+        daily = daily_energy(seen, self.usable, factor)
+        ratio = daily.measured / daily.expected
         # Without weather, only the bright days show what the plant can do.
-        ratio /= quantile(ratio / factor, 0.5 if seen.driver else 0.85)
+        ratio /= quantile(ratio / factor, 0.5 if seen.driver else 0.75)
         marks = [
             Dots(self.dates, 100 * ratio, label="a day"),
             Line(self.dates, 100 * factor, width=2.2, label="lasting level", colour=ORANGE),
         ]
         title = f"Daily energy {'for the same weather' if seen.driver else 'against a clear sky'}"
         height = Axis(f"% of the level before {long_date(date)}", 0, 150 * factor.max())
-        return [Chart(title, marks, y=height, caption="" if seen.driver else "Cloudy days lie below the level.")]
+        return [Chart(title, marks, y=height, caption="" if seen.driver else "Overcast days are left out.")]
 
     def _clock(self, finding: Finding) -> list[Chart]:
         name = self._column(finding)

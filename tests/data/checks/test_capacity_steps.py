@@ -1,7 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
+from solarcurve.data.checks.capacity_steps import find_steps, level_on
 from tests.data.checks.faults import as_forecast, examine, kinds, only
 from tests.synthetic import history
 
@@ -38,3 +40,73 @@ def test_two_steps_are_reported_in_order():
 def test_gradual_or_passing_changes_are_no_step(level):
     table = history(150)
     assert kinds(examine(table.assign(power_kw=table.power_kw * level(np.arange(len(table)) // 24)))) == []
+
+
+def test_a_step_in_a_short_record_has_an_honest_standard_error():
+    table = history()
+    table.loc["2024-05-01":, "power_kw"] *= 0.8
+    values = only(examine(table), "capacity_step").values
+    assert abs(np.log(values["ratio"] / 0.8)) < 2 * values["standard_error"] < 0.06
+
+
+DAYS = np.arange(3 * 365)
+
+
+def steps_in(level, seed=0, noise=0.01, days=DAYS):
+    """The steps of a plant at `level` that ages, has seasons and wanders, and is noisier on dull days."""
+    random = np.random.default_rng(seed)
+    season = np.cos(2 * np.pi * DAYS / 365)
+    clearness = random.choice([1, 1, 0.7, 0.3], len(DAYS))
+    expected = (1 - 0.3 * season) * clearness
+    wander = lfilter([0.002], [1, -0.9], random.normal(size=len(DAYS)))
+    errors = 0.04 * season - 0.01 * DAYS / 365 + wander + noise * random.standard_t(4, len(DAYS)) / clearness
+    return find_steps(days, (level * expected * np.exp(errors))[days], expected[days])
+
+
+def test_calm_records_have_no_step():
+    assert [step for seed in range(20) for step in steps_in(1, seed)] == []
+
+
+def test_small_losses_are_dated_and_their_intervals_hold_the_truth():
+    found = [steps_in(np.where(DAYS >= 800, 0.96, 1), seed) for seed in range(20)]
+    dated = [steps[0] for steps in found if len(steps) == 1 and abs(steps[0].day - 800) <= 10]
+    assert len(dated) >= 18
+    assert np.mean([abs(np.log(step.ratio / 0.96)) < 2 * step.standard_error for step in dated]) >= 0.85
+
+
+def test_a_large_loss_is_found_within_two_weeks():
+    [step] = steps_in(np.where(DAYS > DAYS[-15], 0.9, 1))
+    assert (step.day, step.ratio) == (DAYS[-14], pytest.approx(0.9, abs=0.02))
+
+
+def test_a_loss_and_its_repair_are_both_steps():
+    steps = steps_in(np.where((DAYS >= 500) & (DAYS < 600), 0.8, 1))
+    assert [step.day for step in steps] == [500, 600]
+    assert level_on(np.array([499, 500, 600]), steps) == pytest.approx([1, 0.8, 1], abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "level",
+    [
+        np.where((DAYS >= 500) & (DAYS < 520), 0.6, 1),
+        np.where((DAYS >= 1060) & (DAYS < 1080), 0.6, 1),
+        np.where(DAYS < 20, 0.6, 1),
+        np.where((DAYS >= 500) & (DAYS < 560), 0.02, 1),
+        np.where(DAYS >= 1060, 0.1, 1),
+        1 - 0.002 * (DAYS % 70),
+    ],
+    ids=["an outage", "one just ended", "one at the start", "off for months", "still snowed in", "soiling and rain"],
+)
+def test_a_passing_loss_in_a_long_record_is_no_step(level):
+    assert steps_in(level) == []
+
+
+def test_days_without_a_measurement_are_skipped():
+    level = np.select([DAYS % 7 == 0, DAYS % 11 == 0, DAYS >= 600], [np.nan, 0, 0.8], 1)
+    [step] = steps_in(level, days=np.r_[0:580, 620:1095])
+    assert (step.day, step.ratio) == (620, pytest.approx(0.8, abs=0.02))
+
+
+@pytest.mark.parametrize("count", [0, 1, 19, 20, 400])
+def test_a_record_without_noise_has_no_step(count):
+    assert find_steps(np.arange(count), np.ones(count), np.ones(count)) == []
