@@ -84,7 +84,7 @@ class DailyEnergy(NamedTuple):
         return cls(numbers, ratio * expected * seen.step_hours, expected * seen.step_hours, mismatch)
 
     def select(self, days: np.ndarray) -> Self:
-        return self._make(values[days] for values in self)
+        return type(self)(*(values[days] for values in self))
 
     def known(self) -> Self:
         """The days that have an index."""

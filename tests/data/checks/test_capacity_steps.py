@@ -75,8 +75,8 @@ def test_small_losses_are_dated_and_their_intervals_hold_the_truth():
 
 
 def test_a_large_loss_is_found_within_two_weeks():
-    [step] = steps_in(np.where(DAYS > DAYS[-15], 0.9, 1))
-    assert (step.day, step.ratio) == (DAYS[-14], pytest.approx(0.9, abs=0.02))
+    [step] = steps_in(np.where(DAYS >= 1081, 0.9, 1))
+    assert (step.day, step.ratio) == (1081, pytest.approx(0.9, abs=0.02))
 
 
 def test_a_loss_and_its_repair_are_both_steps():
