@@ -16,6 +16,7 @@ from solarcurve.data.checks.observations import (
     quantile,
     rolling_quantile,
 )
+from solarcurve.physics.stages.temperature import USUAL_HEATING
 
 # Which of a plant's losses are snow.
 
@@ -40,7 +41,10 @@ def wintry_days(seen: Observations) -> np.ndarray:
     name = next((name for name in ("temp_air", "temp_module") if name in seen), None)
     if name is None:
         return _reports_snow(seen)
-    coldest, warmest = seen.days.min(seen[name]), seen.days.max(seen[name])
+    air = seen[name]
+    if name == "temp_module" and seen.driver in MEASURED_IRRADIANCES:
+        air = air - USUAL_HEATING * seen[seen.driver]  # a module that sheds its snow is soon far warmer than the air
+    coldest, warmest = seen.days.min(seen[name]), seen.days.max(air)
     return _reports_snow(seen) | (coldest <= _FREEZING) & (coldest + warmest <= 2 * _THAW)
 
 

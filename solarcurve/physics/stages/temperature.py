@@ -15,6 +15,7 @@ from solarcurve.physics.plant import Plant
 from solarcurve.physics.stages.base import ChainInputs, Model, Plane
 
 DEFAULT_NOCT = 45.0
+USUAL_HEATING = (DEFAULT_NOCT - 20) / 800  # K per W/m², of a bare module over the air; Ross's coefficient
 # Mattei et al. (2006), as in Yang et al. (2024), eq. 52.
 _MATTEI_TAU_ALPHA = 0.81  # the share of irradiance that is absorbed
 _MATTEI_U0, _MATTEI_U1 = 26.6, 2.3  # heat loss [W/m²K] in still air, and per m/s of wind

@@ -135,6 +135,16 @@ def test_lost_output_on_five_freezing_days_is_snow(step, left):
     assert quality.usable[~covered].all()
 
 
+@pytest.mark.parametrize(("air", "cause"), [(-4, "snow"), (10, "outage")])
+def test_a_lost_morning_is_snow_in_frost_though_the_bare_module_then_grows_warm(air, cause):
+    table = history(start="2024-04-01")
+    day = on_days(table, sunny_days(table)[5:6])
+    lost = day & (table.index < table.ghi[day].idxmax())
+    module = np.where(day, air, 10) + 0.035 * table.ghi.mask(lost, 0)
+    quality = examine(table[["ghi"]].assign(temp_module=module, power_kw=table.power_kw.mask(lost, 0)))
+    assert quality.flags.loc[lost & (table.ghi > 150), cause].mean() == 1
+
+
 def test_half_the_output_is_an_outage_beside_a_sensor_but_may_be_the_error_of_a_forecast():
     table = history()
     halved = on_days(table, sunny_days(table)[5:7])
