@@ -16,7 +16,7 @@ from solarcurve.features.context import (
     DAYS_BEFORE,
     Context,
     Days,
-    SnowSigns,
+    SnowReader,
     chain_context,
     neighbour_context,
     sky_context,
@@ -62,6 +62,7 @@ class FeatureBuilder:
     filler: GapFiller | None = None
     ensembles: dict[str, Chains] = field(default_factory=dict)
     reads_snow: bool = False
+    snow_reader: SnowReader = field(default_factory=SnowReader)
     forecasts: tuple[str, ...] = ()  # the `extra` columns whose later rows may be read
     ghi_steps: GhiSteps = field(default_factory=GhiSteps)
     neighbours: tuple[str, ...] = ()  # the `extra` columns that hold GHI at other points
@@ -84,6 +85,11 @@ class FeatureBuilder:
         """By stage, those of the chain's models that depend on earlier days."""
         models = self.system.model_names(self.inputs)
         return {stage: name for stage, name in models.items() if STAGES[stage].models[name].remembers}
+
+    @property
+    def records(self) -> list[str]:
+        """The `extra` columns that may be records of the plant, whose later rows would give the target away."""
+        return [name for name in self.extra if name not in self.forecasts]
 
     @property
     def snow_days_before(self) -> int:
@@ -151,7 +157,9 @@ class FeatureBuilder:
         groups = {"weather": inputs, **_chain_predictors(results, clear_kw, capacity_kw), "context": context}
         names, group_of, x = self._tabulate(groups, extra, capacity_kw, len(rows))
 
-        light = {"clearsky_index": results["clearsky_index"], "sun_east": groups["sun"]["sun_east"]}
+        snow = None
+        if self.reads_snow and len(rows):
+            snow = self.snow_reader.read(self.context, weather, self.records, every_day, rows, results | groups["sun"])
         unknown = np.full(len(rows), np.nan)
         brightness = np.fmax(results["clearsky_index"], context.get("clearsky_index_mean_day", unknown))
         temp_module = inputs.get("temp_module", unknown)
@@ -172,7 +180,7 @@ class FeatureBuilder:
             temp_module=np.where(np.isnan(temp_module), results["temp_cell"], temp_module),
             temp_air=inputs.get("temp_air", unknown),
             ensembles=self._run_ensembles(weather, timing, sky, rows, results["power_kw"]),
-            snow=SnowSigns.of(self.context, weather, every_day, rows, light) if self.reads_snow and len(rows) else None,
+            snow=snow,
         )
 
     def _context(
@@ -184,8 +192,7 @@ class FeatureBuilder:
             return neighbours, set()
         others = {name: values for name, values in inputs.items() if name not in _IRRADIANCE_INPUTS}
         others |= {name: values for name, values in extra.items() if name in self.forecasts}
-        # Another extra column may be earlier power, whose later rows would give the target away.
-        records = {name: values for name, values in extra.items() if name not in self.forecasts}
+        records = {name: values for name, values in extra.items() if name in self.records}
         means = weather_context(self.context, days, others, weight)
         past_means = weather_context("past", days, records, weight, "past_mean")
         columns = {

@@ -1,12 +1,14 @@
 """Predictors from the rows around a row, and the signs of snow on the days before it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, Self, get_args
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
+
+from solarcurve.physics.stages.temperature import USUAL_HEATING
 
 # Predictors from the weather around a row. They never reach beyond its solar day.
 
@@ -219,8 +221,6 @@ DAYS_BEFORE = 4
 
 _TEMPERATURES = ("temp_air", "temp_module")
 _AMOUNTS = ("snow_depth", "snow_rate")
-_MILD = 4.0  # °C; no snow is expected on a day that is never colder
-_SLEET = 2.0  # °C, around which rain turns to snow
 
 
 @dataclass(frozen=True)
@@ -228,39 +228,108 @@ class SnowSigns:
     """One entry per sunlit row."""
 
     is_wintry: np.ndarray
+    is_sensed: np.ndarray  # whether a module's temperature is among the signs
     today: np.ndarray  # a column per sign
     earlier: np.ndarray  # likewise; NaN where the days before are not given
-
-    @classmethod
-    def of(
-        cls, context: Context, weather: pd.DataFrame, day: np.ndarray, rows: np.ndarray, light: Mapping[str, np.ndarray]
-    ) -> Self:
-        """`day` numbers each row of `weather`. `rows` are the sunlit ones in time order, which `light` describes."""
-        table = weather.filter([*_TEMPERATURES, *_AMOUNTS]).reset_index(drop=True)
-        amounts, sunlit = table.filter(_AMOUNTS), table.iloc[rows].assign(**light)
-        temperature = sunlit.reindex(columns=list(_TEMPERATURES)).bfill(axis=1).iloc[:, 0]
-        own = pd.DataFrame({"temperature": temperature, "clearness": sunlit["clearsky_index"]})
-        order = weather.index.argsort(kind="stable")
-        fallen = _over_day(context, amounts.iloc[order], day[order], "mean").loc[rows]
-        mean, lowest, highest = (_over_day(context, own, day[rows], how) for how in ("mean", "min", "max"))
-        warmest_yet = _over_day("past" if context == "full" else context, own, day[rows], "max")["temperature"]
-        snowing = (1 - mean["clearness"]).clip(0) * expit((_SLEET - mean["temperature"]) / _SLEET)
-        today = [sunlit, fallen, mean, lowest["temperature"], highest["temperature"], warmest_yet, snowing]
-
-        daily = own.groupby(day[rows]).mean().join(amounts.groupby(day).mean())
-        earlier = _days_before(daily).reindex(day[rows]).to_numpy(np.float32)
-        return cls(
-            is_wintry=((lowest["temperature"] < _MILD) | (fallen > 0).any(axis=1)).to_numpy(),
-            today=np.column_stack(today).astype(np.float32),
-            earlier=np.full_like(earlier, np.nan) if context == "none" else earlier,
-        )
 
     @property
     def knows_earlier(self) -> np.ndarray:
         return np.isfinite(self.earlier[:, 0])
 
     def select(self, rows: np.ndarray | slice) -> Self:
-        return type(self)(self.is_wintry[rows], self.today[rows], self.earlier[rows])
+        return type(self)(**{name: values[rows] for name, values in vars(self).items()})
+
+
+@dataclass(frozen=True)
+class SnowReader:
+    """Which signs of snow a curve reads, and the numbers that it reads them with."""
+
+    reads_module: bool = True  # whether it compares a module's temperature with the sunshine
+    reads_records_ahead: bool = False  # even a snow depth that is not known to be a forecast
+    mild: float = 4.0  # °C; no snow is expected on a day that is never colder
+    melting: float = 2.0  # °C, around which snow turns to water
+    heating: float = USUAL_HEATING
+    dim_light: float = 100.0  # W/m², which hardly warms a module
+
+    def read(
+        self,
+        context: Context,
+        weather: pd.DataFrame,
+        records: Collection[str],
+        day: np.ndarray,
+        rows: np.ndarray,
+        light: Mapping[str, np.ndarray],
+    ) -> SnowSigns:
+        """`day` numbers each row of `weather`. `rows` are the sunlit ones in time order, which `light` describes.
+
+        The later rows of the columns in `records` are not read.
+        """
+        table = weather.filter([*_TEMPERATURES, *_AMOUNTS]).reset_index(drop=True)
+        amounts = table.filter(_AMOUNTS)
+        sunlit = table.iloc[rows].assign(clearsky_index=light["clearsky_index"], sun_east=light["sun_east"])
+        temperature = sunlit.reindex(columns=list(_TEMPERATURES)).bfill(axis=1).iloc[:, 0]
+        own = pd.DataFrame({"temperature": temperature, "clearness": sunlit["clearsky_index"]})
+        order = weather.index.argsort(kind="stable")
+        fallen = self._fallen(context, amounts.iloc[order], records, day[order]).loc[rows]
+        mean, lowest, highest = (_over_day(context, own, day[rows], how) for how in ("mean", "min", "max"))
+        warmest_yet = _over_day(_so_far(context), own, day[rows], "max")["temperature"]
+        snowing = (1 - mean["clearness"]).clip(0) * self._frozen(mean["temperature"])
+        today = [sunlit, fallen, mean, lowest["temperature"], highest["temperature"], warmest_yet, snowing]
+        daily = own.groupby(day[rows]).mean().join(amounts.groupby(day).mean())
+
+        is_sensed = np.zeros(len(rows), dtype=bool)
+        if self.reads_module and "temp_module" in sunlit:
+            module = self._module_signs(context, sunlit, light["poa_global"], day[rows])
+            today.append(module)
+            daily["frozen"] = module["frozen_so_far"].groupby(day[rows]).last()
+            is_sensed = sunlit["temp_module"].notna().to_numpy()
+
+        earlier = _days_before(daily).reindex(day[rows]).to_numpy(np.float32)
+        return SnowSigns(
+            is_wintry=((lowest["temperature"] < self.mild) | (fallen > 0).any(axis=1)).to_numpy(),
+            is_sensed=is_sensed,
+            today=np.column_stack(today).astype(np.float32),
+            earlier=np.full_like(earlier, np.nan) if context == "none" else earlier,
+        )
+
+    def _frozen(self, temperature: pd.Series) -> pd.Series:
+        """Near 1 in frost, and near 0 in a thaw."""
+        return expit((self.melting - temperature) / self.melting)
+
+    def _fallen(
+        self, context: Context, amounts: pd.DataFrame, records: Collection[str], day: np.ndarray
+    ) -> pd.DataFrame:
+        """The day's mean of each amount of snow."""
+        behind = [] if self.reads_records_ahead else [name for name in amounts if name in records]
+        so_far = _over_day(_so_far(context), amounts[behind], day, "mean")
+        return _over_day(context, amounts, day, "mean").assign(**so_far)
+
+    def _module_signs(self, context: Context, sunlit: pd.DataFrame, poa: np.ndarray, day: np.ndarray) -> pd.DataFrame:
+        """Sunshine warms a bare module above the air. A covered one stays cold, and cannot pass the melting point."""
+        module = sunlit["temp_module"]
+        sun = pd.Series(poa, module.index).clip(1).where(module.notna())
+        unheated = module - self.heating * sun
+        # Without a thermometer in the air, the module's own temperature at dawn stands for it.
+        dawn = unheated if context == "none" else unheated.groupby(day).transform("first")
+        shortfall = sunlit.get("temp_air", dawn).fillna(dawn) - unheated
+        frozen = self._frozen(module)
+        terms = pd.DataFrame({"sun": sun, "shortfall": shortfall, "frozen_sun": frozen * sun})
+        all_day, so_far = (_over_day(it, terms, day, "mean") for it in (context, _so_far(context)))
+        signs = {
+            "sun": sun,
+            "shortfall": shortfall,
+            "shortfall_per_sun": shortfall / (sun + self.dim_light),
+            "shortfall_all_day": all_day["shortfall"] / (all_day["sun"] + self.dim_light),
+            "frozen": frozen,
+            "frozen_so_far": so_far["frozen_sun"] / so_far["sun"],
+            "frozen_all_day": all_day["frozen_sun"] / all_day["sun"],
+            "warmest_yet": _over_day(_so_far(context), module.to_frame(), day, "max")["temp_module"],
+        }
+        return pd.DataFrame(signs)
+
+
+def _so_far(context: Context) -> Context:
+    return "past" if context == "full" else context
 
 
 def reports_snow(weather: pd.DataFrame) -> np.ndarray:

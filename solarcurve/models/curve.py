@@ -19,7 +19,7 @@ from solarcurve.data.source import Source
 from solarcurve.data.time.steps import SECOND, Timing, ticks
 from solarcurve.errors import InputError
 from solarcurve.features.builder import FeatureBuilder
-from solarcurve.features.context import DAYS_BEFORE, reports_snow
+from solarcurve.features.context import DAYS_BEFORE, SnowReader, reports_snow
 from solarcurve.features.forecasts import ENSEMBLES, GhiSteps, member_columns
 from solarcurve.features.predictors import GapFiller, Predictors
 from solarcurve.formatting import count
@@ -301,6 +301,7 @@ class PowerCurve:
             "ensembles": builder.ensembles,
             "ghi_steps": vars(builder.ghi_steps),
             "neighbours": builder.neighbours,
+            "snow_reader": vars(builder.snow_reader),
             "blend": self.blend.to_state(),
             "quantiles": self.quantiles.to_state() if self.quantiles else None,
             "adjustments": self.adjustments.to_state(),
@@ -326,6 +327,7 @@ class PowerCurve:
             filler=GapFiller(**state["filler"]) if state["filler"] else None,
             ensembles=state["ensembles"],
             ghi_steps=GhiSteps(**state.get("ghi_steps", {})),
+            snow_reader=SnowReader(**state["snow_reader"]),
             neighbours=tuple(state.get("neighbours", ())),
             reads_snow=adjustments.snow is not None,
         )

@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from solarcurve.features.context import SnowSigns
 from solarcurve.features.predictors import GapFiller
@@ -16,7 +17,7 @@ from solarcurve.models.quantiles.calibration import KNOTS, at_own_levels
 from solarcurve.models.storage import State
 
 _TREES, _TRIAL_TREES = 30, 10
-_HOURS_IN_LEAF = 6
+_HOURS_IN_LEAF = 6  # the logistic curve's ridge weighs as much
 _PARTS = 4
 _SPELL_DAYS = 7  # the days of one spell of snow are one piece of evidence
 _LEAST_TRUST = 0.1
@@ -38,6 +39,12 @@ class WintryRows:
     def loss(self) -> np.ndarray:
         return (1 - self.power_kw / self.clean_kw).clip(-_MOST_GAIN, 1)
 
+    def parts(self) -> np.ndarray:
+        """Each row's fold. Whole weeks are dealt out, the snowiest first, since one month may hold most of the snow."""
+        _, week = np.unique(self.day // _SPELL_DAYS, return_inverse=True)
+        snowiest_first = np.argsort(-np.bincount(week, self.is_snowy * self.clean_kw**2), kind="stable")
+        return np.argsort(snowiest_first)[week] % _PARTS
+
     def select(self, rows: np.ndarray) -> Self:
         arrays = {name: it[rows] for name, it in vars(self).items() if isinstance(it, np.ndarray)}
         return replace(self, signs=self.signs.select(rows), **arrays)
@@ -45,7 +52,11 @@ class WintryRows:
 
 @dataclass(frozen=True, eq=False)
 class SnowLoss:
-    """Two forests over the signs of snow: one that knows the days before, and one for when they are not given."""
+    """Two forests over the signs of snow: one that knows the days before, and one for when they are not given.
+
+    Where a module's temperature is known, each is averaged with a logistic curve. That reaches beyond the training
+    rows, as to a covered array under a brighter sun than any that the history had.
+    """
 
     forests: dict[str, State]
     trust: float  # the factor on what they say
@@ -54,8 +65,7 @@ class SnowLoss:
     @classmethod
     def fit(cls, rows: WintryRows) -> Self | None:
         """None if the snow of one part of the history cannot be foretold from the rest."""
-        days, of_row = np.unique(rows.day, return_inverse=True)
-        part, foretold = of_row * _PARTS // max(len(days), 1), np.zeros(len(of_row))
+        part, foretold = rows.parts(), np.zeros(len(rows.day))
         for number in np.unique(part):
             forests = _grow(rows.select(part != number), _TRIAL_TREES)
             foretold[part == number] = _share_lost(forests, rows.signs.select(part == number))
@@ -89,8 +99,9 @@ def fit_snow(training: TrainingSet, blend: Blend, step: pd.Timedelta) -> SnowLos
 
 
 def _grow(rows: WintryRows, trees: int) -> dict[str, State]:
-    trainer = Forest("extra", trees, round(_HOURS_IN_LEAF * max(rows.rows_an_hour, 1)), max_features=0.5)
-    forests = {}
+    fewest_rows = round(_HOURS_IN_LEAF * max(rows.rows_an_hour, 1))
+    trainer = Forest("extra", trees, fewest_rows, max_features=0.5)
+    forests: dict[str, State] = {}
     for name, (known, signs) in _views(rows.signs).items():
         if rows.is_snowy[known].any():
             x, weight = signs[known], rows.clean_kw[known] ** 2
@@ -98,14 +109,36 @@ def _grow(rows: WintryRows, trees: int) -> dict[str, State]:
             filler = GapFiller.fit(x)
             examples = WeightedRows(filler.fill(x), rows.loss[known], weight / weight.mean(), rows.day[known])
             forests[name] = {"filler": vars(filler), "trees": trainer.learn(examples)}
+            if rows.signs.is_sensed[known & rows.is_snowy].any():
+                forests[name]["logistic"] = _fit_logistic(examples, fewest_rows)
     return forests
+
+
+def _fit_logistic(rows: WeightedRows, penalty: float) -> np.ndarray:
+    """The intercept and the slopes of a fractional logit (Papke and Wooldridge 1996), with a ridge penalty."""
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.preprocessing import StandardScaler
+
+    weight = np.sqrt(rows.weight) / np.sqrt(rows.weight).mean()  # by power, so that dim snowy days teach too
+    scaler = StandardScaler().fit(rows.x, sample_weight=weight)
+    x, lost = scaler.transform(rows.x.astype(float)), rows.y.clip(0)
+    # Each row counts as covered by the share that it lost, and as bare by the rest.
+    fitted = LogisticRegression(C=1 / penalty, solver="newton-cholesky").fit(
+        np.vstack([x, x]), np.repeat([1, 0], len(x)), np.r_[weight * lost, weight * (1 - lost)]
+    )
+    slopes = fitted.coef_[0] / scaler.scale_
+    return np.r_[fitted.intercept_ - slopes @ scaler.mean_, slopes]
 
 
 def _share_lost(forests: dict[str, State], signs: SnowSigns) -> np.ndarray:
     lost = np.zeros(len(signs.is_wintry))
     for name, (known, x) in _views(signs).items():
         if name in forests and (rows := known & signs.is_wintry).any():
-            lost[rows] = Forest.apply(forests[name]["trees"], GapFiller(**forests[name]["filler"]).fill(x[rows]))
+            filled = GapFiller(**forests[name]["filler"]).fill(x[rows])
+            lost[rows] = Forest.apply(forests[name]["trees"], filled)
+            if (logistic := forests[name].get("logistic")) is not None:
+                by_logistic = expit(logistic[0] + filled @ logistic[1:])
+                lost[rows] = np.where(signs.is_sensed[rows], (lost[rows] + by_logistic) / 2, lost[rows])
     return lost.clip(0, 1)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from solarcurve.features.context import Days, find_forecasts, sky_context
+from solarcurve.features.context import Days, SnowReader, find_forecasts, sky_context
 from tests.synthetic import history
 
 HOURS = np.arange(8, 17)
@@ -78,3 +78,27 @@ def test_forecasts_are_told_from_records_of_the_plant():
 def test_a_few_hours_of_power_clear_no_column():
     power = POWER.where(POWER.index < POWER.index[96])
     assert find_forecasts(pd.DataFrame(FORECASTS), power.to_numpy(), CHAIN.to_numpy()) == ()
+
+
+def signs_at_ten(kind, records, changed):
+    """The signs of snow at 10:00, if the column `changed` is raised in the afternoon."""
+    hours = np.arange(24)
+    weather = pd.DataFrame({"temp_module": hours - 15.0, "snow_depth": 0.0})
+    if changed:
+        weather.loc[hours > 12, changed] += 10
+    light = {"clearsky_index": INDEX, "sun_east": 12.0 - HOURS, "poa_global": 500 * INDEX}
+    return SnowReader().read(kind, weather, records, 0 * hours, HOURS, light).today[HOURS == 10]
+
+
+@pytest.mark.parametrize(
+    ("kind", "records", "changed", "is_read"),
+    [
+        ("full", [], "snow_depth", True),
+        ("full", ["snow_depth"], "snow_depth", False),
+        ("full", [], "temp_module", True),
+        ("past", [], "temp_module", False),
+        ("none", [], "temp_module", False),
+    ],
+)
+def test_the_signs_of_snow_read_ahead_only_what_may_be(kind, records, changed, is_read):
+    assert np.array_equal(signs_at_ten(kind, records, changed), signs_at_ten(kind, records, None)) != is_read

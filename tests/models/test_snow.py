@@ -115,3 +115,27 @@ def test_the_command_and_the_mlflow_model_give_the_clean_plant_on_request(folder
     np.testing.assert_allclose(PyfuncCurve(curve).predict(WEATHER, {"snow": False}).power_kw, expected)
     with pytest.raises(solarcurve.InputError, match="Measurements show the snow"):
         curve.without_snow().predict(WEATHER, measured=LATER.power_kw)
+
+
+def sensed_winter(days, start, seed, share_covered):
+    """Snow on cold days that the weather does not single out. Only the module's temperature shows it."""
+    table, random = history(days, start=start, seed=seed), np.random.default_rng(seed)
+    day = np.arange(len(table)) // 24
+    air = np.where(np.arange(days) // 6 % 2, 12, random.uniform(-18, -2, days))[day]
+    lies = (air < 0) & (random.random(days) < share_covered)[day]
+    module = np.where(lies, np.minimum(air + 0.008 * table.ghi, 0), air + 0.035 * table.ghi)
+    measured = {"temp_module": module + random.normal(0, 1, len(day)), "power_kw": table.power_kw.mask(lies, 0)}
+    return table[["ghi"]].assign(**measured, clean_kw=table.power_kw)
+
+
+@pytest.mark.slow
+def test_a_module_that_stays_cold_in_sunshine_is_covered():
+    past, later = sensed_winter(120, "2023-10-15", 0, 0.2), sensed_winter(60, "2025-02-01", 1, 0.6)
+    curve = train(past, quantiles=(0.05, 0.95)).curve
+    predicted, is_covered = curve.predict(later[["ghi", "temp_module"]]), later.power_kw < later.clean_kw
+    is_cold = later.temp_module.groupby(later.index.date).transform("min") < 0
+    covered, bare = (predicted[rows].sum() / later.clean_kw[rows].sum() for rows in (is_covered, is_cold & ~is_covered))
+    assert covered.power_kw < 0.3 and covered["q0.05"] < 0.02
+    assert bare.power_kw > 0.9 and bare["q0.05"] > 0.6
+    without_sensor = curve.predict(later[["ghi"]]).power_kw
+    pd.testing.assert_series_equal(without_sensor, curve.without_snow().predict(later[["ghi"]]).power_kw)

@@ -49,6 +49,7 @@ def _add_constants(state: dict[str, Any]) -> None:
     state.setdefault("forecasts", [name for name in state["extra"] if name in stems])
     state.setdefault("clear_power_floor", 0.05)
     state.setdefault("dimmest_light", 0.03)
+    state.setdefault("snow_reader", {"reads_module": False, "reads_records_ahead": True, "mild": 4.0, "melting": 2.0})
     if state["quantiles"]:
         state["quantiles"].setdefault("sky_edges", [0.4, 0.85])
     correction = (state.get("recent") or {}).get("correction", {})
