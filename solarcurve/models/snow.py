@@ -40,7 +40,14 @@ class WintryRows:
         return (1 - self.power_kw / self.clean_kw).clip(-_MOST_GAIN, 1)
 
     def parts(self) -> np.ndarray:
-        """Each row's fold. Whole weeks are dealt out, the snowiest first, since one month may hold most of the snow."""
+        """Each row's fold.
+
+        Without a sensor, cold passes for snow within one stretch of a winter, so the folds are whole stretches.
+        With one, weeks are dealt out, the snowiest first, since a single stretch may hold most of the snow.
+        """
+        if not self.signs.is_sensed.any():
+            days, day = np.unique(self.day, return_inverse=True)
+            return day * _PARTS // max(len(days), 1)
         _, week = np.unique(self.day // _SPELL_DAYS, return_inverse=True)
         snowiest_first = np.argsort(-np.bincount(week, self.is_snowy * self.clean_kw**2), kind="stable")
         return np.argsort(snowiest_first)[week] % _PARTS
