@@ -105,6 +105,7 @@ class Dataset:
     power_source: Source | None = None  # the latest, if the logger changed
     power_timing: Timing | None = None  # of that source before joining
     lookups: Mapping[str, Lookup] = field(default_factory=dict)  # by column
+    power_as_read: pd.Series | None = None  # on the rows whose power was converted, or taken out as absurd
 
     @property
     def marks_curtailment(self) -> bool:

@@ -36,7 +36,8 @@ from solarcurve.version import __version__
 
 # What a plant gives to a shared model, and the reasons for which it stays out.
 
-_HARMLESS = ("capacity_step", "dead_sensor", "interval_label")  # the first two are dealt with; the last is small
+# The last is small, and the others are dealt with.
+_HARMLESS = ("capacity_step", "dead_sensor", "impossible_power", "unit_change", "interval_label")
 _LEAST_MISFIT = 0.1  # added before two misfits are compared, so that two small ones count as alike
 _MISFIT_RATIOS = 0.5, 1.6
 

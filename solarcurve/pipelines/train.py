@@ -96,6 +96,8 @@ def train(
     ------
     InputError
         If the plant, the data or a setting is at fault.
+    SolarcurveError
+        If the held-out error is larger than the plant's capacity. Nothing is then saved or registered.
 
     References
     ----------

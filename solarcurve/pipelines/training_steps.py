@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from operator import call
 from os import PathLike
@@ -14,8 +14,8 @@ import pandas as pd
 
 from solarcurve.data.checks.history import Finding, flag_rows
 from solarcurve.data.inputs import history_from_service
-from solarcurve.errors import InputError
-from solarcurve.formatting import count, list_settings
+from solarcurve.errors import InputError, SolarcurveError
+from solarcurve.formatting import count, list_settings, percent
 from solarcurve.models.blend import MeflahComponent
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.fitting.candidates import SHARED, run_each
@@ -92,6 +92,7 @@ def start_without_history(
 # The steps of training: fit on the earlier days, score on the held-out ones, refit on all, and describe the result.
 
 _LONG_RECORD = 1_000_000  # rows, from which scoring beside the refit would raise the peak of memory
+_ABSURD, _ABSURD_AFTER_STEP = 100.0, 300.0  # RMSE in % of capacity; predicting nothing at all gives about 50
 _UNSEEN = (
     "The history has hardly a day of {}. Expect larger errors there than the held-out days show, and retrain as the "
     "year goes on."
@@ -125,6 +126,7 @@ def run_training(
         notes += (f"The plant was trained without the shared model. {fitted.alone_because}",)
     for sentence in (*map(str, findings), *notes, *history.caveats):
         _log.warning(sentence)
+    _refuse_absurd(scores["models"][pick], findings)
 
     sections = _describe_selection(fitted) | _describe_refit(history, fitted, final, held_out.table.index[0])
     if shared:
@@ -186,9 +188,28 @@ def _score(
 
 def _findings(fitted: FittedCurve, final: FittedCurve) -> tuple[Finding, ...]:
     """What the checks found on the training days, and what only showed with the later ones."""
-    known = {(it.kind, it.values.get("date")) for it in fitted.quality.findings}
+    # One that spans days is told as far as all the days show it.
+    spans = {it.kind for it in final.quality.findings if "until" in it.values}
+    earlier = [it for it in fitted.quality.findings if not ("until" in it.values and it.kind in spans)]
+    known = {(it.kind, it.values.get("date")) for it in earlier}
     later = (it for it in final.quality.findings if (it.kind, it.values.get("date")) not in known)
-    return (*fitted.quality.findings, *later)
+    return (*earlier, *later)
+
+
+def _refuse_absurd(scores: dict[str, Any], findings: Sequence[Finding]) -> None:
+    """Refuse a curve that misses the held-out days by more than the plant can give.
+
+    Only the clean rows count, since an outage is no fault of the curve's. A step that the refit allows for excuses more.
+    """
+    error = scores["clean"]["rmse_percent"]
+    has_step = any(finding.kind == "capacity_step" for finding in findings)
+    if error is None or error <= (_ABSURD_AFTER_STEP if has_step else _ABSURD):
+        return
+    raise SolarcurveError(
+        f"The curve was neither saved nor registered: on the held-out days its RMSE is {percent(error, 0)} of the "
+        "plant's capacity. The power of those days cannot come from the plant of the earlier ones. Look at it with "
+        "`solarcurve check --report`, and correct its unit or leave out the days that are wrong."
+    )
 
 
 def _describe_selection(fitted: FittedCurve) -> dict[str, Any]:

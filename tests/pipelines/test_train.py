@@ -254,3 +254,24 @@ def test_days_have_the_plants_own_dates_beyond_the_date_line():
     result = solarcurve.train(plant, data=frame, label="instant", test_from="2024-07-16", models="physics", track=False)
     rows = result.metrics["held_out"]["rows"]
     assert (rows["first_day"], rows["first_row"][:10], rows["last_day"]) == ("2024-07-16", "2024-07-16", "2024-07-20")
+
+
+def test_an_overflow_and_a_change_of_unit_reach_neither_the_curve_nor_its_scores(train):
+    truth = history(50)
+    power_kw = truth["power_kw"] * np.where(truth.index >= "2024-05-09", 1000, 1)
+    result = train(truth.assign(power_kw=power_kw.mask(truth.index.hour == 17, 2**31)), plant={})
+    assert {it.kind for it in result.findings} == {"unit_change", "impossible_power"}
+    assert next(it.values["rows"] for it in result.findings if it.kind == "impossible_power") == 50
+    assert energy_ratio(result, truth) == pytest.approx(1, abs=0.02)
+    assert pick_scores(result)["rmse_percent"] < 3
+
+
+def test_a_curve_with_an_absurd_error_is_neither_saved_nor_registered(cli, tmp_path):
+    table = history(50)
+    table.loc["2024-05-09":, "power_kw"] *= 60
+    finished = cli("train", write_plant(tmp_path, table, plant={}), "--out", "run", "--models", "linear")
+    assert finished.status == 1
+    assert "neither saved nor registered" in finished.err
+    assert not (tmp_path / "run").exists()
+    with pytest.raises(InputError):
+        solarcurve.load("models:/made-up@champion")

@@ -98,6 +98,7 @@ class Expectation:
     row_scatter: float  # of measured over expected power: about 0.02 with a sensor, 0.2 with a forecast
     day_scatter: float  # the same for daily energy
     arc_kw: np.ndarray  # the best guide to a day's shape: `power_kw` beside a sensor, else the shape under a clear sky
+    baseline: np.ndarray  # for each day, the performance that `power_kw` assumes
 
     @property
     def is_precise(self) -> bool:
@@ -111,7 +112,8 @@ def expect_power(seen: Observations, trusted: np.ndarray) -> Expectation:
     # The lower side counts, so that the days next to a step are not taken for a shortfall.
     baseline = seen.from_nearby_days(lambda daily: np.fmin(*either_side(daily, _BASELINE_DAYS, 0.5, 7)), ratio)
     usual = median(ratio[seen.reference_days])
-    expected = shape * seen.days.spread(np.where(np.isfinite(baseline), baseline, usual if usual > 0 else 1.0))
+    baseline = np.where(np.isfinite(baseline), baseline, usual if usual > 0 else 1.0)
+    expected = shape * seen.days.spread(baseline)
     rows = thin(trusted & seen.reference & (expected > 0.25 * seen.peak_kw), _FIT_ROWS)
     known = np.where(seen.reference_days, ratio, np.nan)
     days = known / rolling_quantile(known, 15, least=5)
@@ -119,7 +121,7 @@ def expect_power(seen: Observations, trusted: np.ndarray) -> Expectation:
     spreads = scatter(power[rows] / expected[rows]), np.fmax(scatter(days), (quantile(days, 0.975) - 1) / 1.96)
     row_scatter, day_scatter = np.nan_to_num(spreads, nan=1.0)
     day_scatter = max(day_scatter, 0.6 * row_scatter)  # a few days alone can agree by luck
-    usually = Expectation(expected, row_scatter, day_scatter, expected)
+    usually = Expectation(expected, row_scatter, day_scatter, expected, baseline)
     if usually.is_precise or not seen.driver:
         return usually
     return replace(usually, arc_kw=fit_shape(seen, power, trusted, clear=True))

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from solarcurve.data.checks.expected_power import Expectation, daily_ratio, expect_power
+from solarcurve.data.checks.magnitude import rejected
 from solarcurve.data.checks.observations import (
     MEASURED_IRRADIANCES,
     Observations,
@@ -87,12 +88,20 @@ _HOLD_HOURS = 1.5
 _EXACT = 0.001
 _RECURRING_DAYS = 3
 _EDGE_DAYS = 14
+_DEEP = 0.5  # of the expected power
+_NOTCH, _NOTCHED_DAYS = 0.3, 5  # of the power on either side; and in a month
+_TALL = 3.0  # times the yield of the good days nearby
 
 
-def flag(seen: Observations, is_pv: bool = True) -> pd.DataFrame:
-    """A column of booleans for each of `FLAGS`. Unless it `is_pv`, the power is not compared with a plant's."""
+def flag(seen: Observations, is_pv: bool = True, follows_load: bool = False) -> pd.DataFrame:
+    """A column of booleans for each of `FLAGS`.
+
+    Unless it `is_pv`, the power is not compared with a plant's. If it is known that it sometimes `follows_load`, a deep
+    shortfall needs no further proof.
+    """
     flags = {name: np.zeros(len(seen), dtype=bool) for name in FLAGS}
-    flags["missing"], flags["out_of_range"] = missing(seen), impossible_irradiance(seen)
+    absurd = rejected(seen)
+    flags["missing"], flags["out_of_range"] = missing(seen) & ~absurd, impossible_irradiance(seen) | absurd
     flags["curtailed"] |= seen.marked_curtailed
     for rows in stale_irradiance(seen).values():
         flags["stale"] |= rows
@@ -101,24 +110,28 @@ def flag(seen: Observations, is_pv: bool = True) -> pd.DataFrame:
     elif "power_kw" in seen and is_pv:
         flags["out_of_range"] |= impossible_power(seen)
         sound = ~(flags["missing"] | flags["out_of_range"] | flags["stale"] | seen.marked_curtailed)
-        for name, rows in _power_flags(seen, sound).items():
+        for name, rows in _power_flags(seen, sound, follows_load).items():
             flags[name] |= rows & ~seen.marked_curtailed
     return pd.DataFrame(flags, index=seen.starts)
 
 
-def _power_flags(seen: Observations, sound: np.ndarray) -> dict[str, np.ndarray]:
+def _power_flags(seen: Observations, sound: np.ndarray, follows_load: bool) -> dict[str, np.ndarray]:
     # Power that comes in coarse steps lies flat by nature, which then shows no limit.
     fine = sound & (seen.resolution_kw == 0)
     frozen = frozen_power(seen)
     clipped = at_inverter_limit(seen, fine, frozen)
     running = (seen["power_kw"] > 0.001 * seen.peak_kw) | (seen.resolution_kw > 0)
-    usual = expect_power(seen, sound & ~clipped & ~frozen & running)
+    fitted = sound & ~clipped & ~frozen & running
+    usual = expect_power(seen, fitted)
+    if follows_load:  # those rows are many enough to pull the fit down
+        usual = expect_power(seen, fitted & ~(seen["power_kw"] < _DEEP * usual.power_kw))
     off = switched_off(seen, usual)
     curtailed, held = at_daily_cap(seen, fine & ~off, usual)
     # A logger that freezes at the limit still shows it after sunset.
     clipped = (clipped | held) & seen.sun_up
     curtailed = (curtailed | at_setpoint(seen, fine & ~off, usual)) & ~clipped
     frozen &= ~(clipped | curtailed)
+    curtailed |= held_to_load(seen, fine & ~(off | clipped | frozen), usual, follows_load)
     free = sound & ~(off | clipped | curtailed | frozen)
     lost = off | short_days(seen, free, usual)
     snow = lost & snow_possible(seen, off) | partly_covered(seen, free, usual)
@@ -126,7 +139,14 @@ def _power_flags(seen: Observations, sound: np.ndarray) -> dict[str, np.ndarray]
     if usual.is_precise and seen.driver:
         producing = seen["power_kw"] > 0.15 * seen.peak_kw + seen.resolution_kw
         frozen |= seen.high_sun & producing & (usual.power_kw < 0.003 * seen.peak_kw)
-    return {"stale": frozen, "outage": lost & ~snow, "snow": snow, "curtailed": curtailed, "clipped": clipped}
+    return {
+        "out_of_range": tall_days(seen, sound, usual),
+        "stale": frozen,
+        "outage": lost & ~snow,
+        "snow": snow,
+        "curtailed": curtailed,
+        "clipped": clipped,
+    }
 
 
 def missing(seen: Observations) -> np.ndarray:
@@ -232,6 +252,19 @@ def short_days(seen: Observations, trusted: np.ndarray, usual: Expectation) -> n
     return trusted & seen.sun_up & seen.days.spread(short)
 
 
+def tall_days(seen: Observations, trusted: np.ndarray, usual: Expectation) -> np.ndarray:
+    """Whole days that yield several times what the light allowed, on dull days too. It takes a sensor to tell."""
+    if not (usual.is_precise and seen.driver):
+        return np.zeros(len(seen), dtype=bool)
+    power = seen["power_kw"]
+    shape = usual.power_kw / seen.days.spread(usual.baseline)
+    ratio = daily_ratio(seen, power, shape, trusted)
+    # The higher side counts, so that the days next to a step are not taken for an excess.
+    good = seen.from_nearby_days(lambda daily: np.fmax(*either_side(daily, _EDGE_DAYS, _GOOD_DAY, 7)), ratio)
+    is_tall = ratio > _TALL * np.fmax(good, quantile(ratio[seen.reference_days], _GOOD_DAY))
+    return trusted & (power > 0) & seen.days.spread(is_tall & np.isfinite(good))
+
+
 def at_inverter_limit(seen: Observations, trusted: np.ndarray, frozen: np.ndarray) -> np.ndarray:
     """Rows at the top of the plant's range, if they pile up or lie still there, or it is the declared limit."""
     power = np.where(trusted, seen["power_kw"], np.nan)
@@ -327,3 +360,29 @@ def at_setpoint(seen: Observations, trusted: np.ndarray, usual: Expectation) -> 
     flat = (swing <= 0.03 * highest) & (swing * due < 0.4 * highest * (due - runs.min(usual.power_kw)))
     flat &= power[runs.first] != power[runs.first - 1]  # else it froze there before it fell short
     return short & runs.spread(flat & (runs.lengths >= seen.rows_in(1.0, least=3)))
+
+
+def held_to_load(seen: Observations, trusted: np.ndarray, usual: Expectation, follows_load: bool) -> np.ndarray:
+    """Rows where power was turned down to a load, as under negative prices: far below the light, but not flat.
+
+    Unless it is known that the plant `follows_load`, they must form a notch of hours with sheer sides. A storm that
+    the forecast missed can do that too, so without a sensor it must happen on many days.
+    """
+    power, expected = seen["power_kw"], usual.power_kw
+    sunny = trusted & seen.high_sun & (expected > 0.25 * seen.peak_kw) & bool(seen.driver)
+    short = sunny & (power < _DEEP * expected)
+    if follows_load or not short.any():
+        return short
+    runs, edge = Runs.of(short), seen.rows_in(0.5)
+    before, after = (power.take(it, mode="clip") for it in (runs.first - edge, runs.first + runs.lengths - 1 + edge))
+    is_sheer = runs.sum(power, short) / runs.lengths < _NOTCH * np.minimum(before, after)
+    notch = short & runs.spread(is_sheer & (runs.lengths >= seen.rows_in(2.0, least=2)))
+    if not notch.any():
+        return notch
+    # Shade comes at the same time on every bright day.
+    high, a_day = pd.Series(power > 0.6 * seen.peak_kw), seen.rows_in(24)
+    lately = np.sum([high.shift(days * a_day, fill_value=False) for days in range(1, 2 * _EDGE_DAYS)], axis=0)
+    notch &= runs.spread(runs.count(lately >= 2) >= 0.75 * runs.lengths)
+    days = (seen.days.count(notch) > 0) & seen.reference_days
+    within_a_month = np.convolve(days, np.ones(30)).max()
+    return notch & bool(usual.is_precise or within_a_month >= _NOTCHED_DAYS)

@@ -11,6 +11,7 @@ import pandas as pd
 from solarcurve.data.checks.capacity_steps import capacity_steps
 from solarcurve.data.checks.clock import clock_findings
 from solarcurve.data.checks.flags import flag
+from solarcurve.data.checks.magnitude import magnitude_findings
 from solarcurve.data.checks.observations import Finding, Observations
 from solarcurve.data.checks.plant import (
     azimuth_convention,
@@ -70,16 +71,16 @@ def assess(dataset: Dataset, system: System, reference: np.ndarray | None = None
         return Quality(flag(seen))
     not_pv = not_pv_power(sample)
     flags = _flag(seen, not_pv)
-    quality = Quality(flags.iloc[rows])
+    quality, screened = Quality(flags.iloc[rows]), magnitude_findings(seen)
     if not_pv is None:
-        return Quality(flags, _diagnose(sample, quality, dataset.sources), _note_resolution(seen))
+        return Quality(flags, (*screened, *_diagnose(sample, quality, dataset.sources)), _note_resolution(seen))
     # Under the wrong sun, true PV output also seems to idle by day or to run in the dark.
     if not_pv.kind != "counter" and (not sample.sensor or sample.sensor in dataset.lookups):
         not_pv = replace(not_pv, mend=f"{not_pv.mend} {_FIX_POSITION}")
     # Such a series says nothing of the clock, the orientation or the capacity, so the weather is judged alone.
     weather = replace(sample, dataset=replace(sample.dataset, table=sample.dataset.weather))
     rival = unrelated_weather(sample) if not_pv.kind == "zero_export" else []  # either makes bright days seem poor
-    return Quality(flags, (*rival, not_pv, *_diagnose(weather, quality, dataset.sources)))
+    return Quality(flags, (*screened, *rival, not_pv, *_diagnose(weather, quality, dataset.sources)))
 
 
 def _sample(seen: Observations) -> tuple[np.ndarray, Observations | None]:
@@ -92,7 +93,8 @@ def _sample(seen: Observations) -> tuple[np.ndarray, Observations | None]:
 
 def _flag(seen: Observations, not_pv: Finding | None) -> pd.DataFrame:
     # A plant that may not export still gives PV output, and its flat tops are truly curtailed.
-    return flag(seen, is_pv=not_pv is None or not_pv.kind == "zero_export")
+    follows_load = not_pv is not None and not_pv.kind == "zero_export"
+    return flag(seen, is_pv=not_pv is None or follows_load, follows_load=follows_load)
 
 
 def _note_resolution(seen: Observations) -> tuple[str, ...]:

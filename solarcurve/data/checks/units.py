@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from solarcurve.data.checks.expected_power import Light, direction
 from solarcurve.data.checks.observations import (
@@ -153,6 +154,15 @@ def check_values(
     else:
         fix = "Check the column, and its unit, scale and cumulative settings."
     raise InputError(f"{place}: {found}, but {limit}. {fix}")
+
+
+def some_days_fit(power_kw: np.ndarray, day: np.ndarray, capacity_kw: float | None) -> bool:
+    """Whether the power is too high for the capacity, although a tenth of the days peak within it."""
+    _, high = possible_range("power", capacity_kw)
+    if not (power_kw > high).any():
+        return False
+    peaks = pd.Series(power_kw).groupby(day).max()
+    return bool(peaks.between(high / 30, high).sum() >= max(3, len(peaks) / 10))
 
 
 def without_impossible(

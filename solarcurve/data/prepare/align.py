@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from solarcurve.data.checks.units import without_impossible
+from solarcurve.data.checks.magnitude import screen_power
+from solarcurve.data.checks.units import check_values, without_impossible
 from solarcurve.data.dataset import MAX_CELLS, MAX_ROWS, Dataset, Lookup, Rows, WeatherRows
 from solarcurve.data.prepare.series import Groups, Series, make_series, refuse_mistyped_year, refuse_stray_years
 from solarcurve.data.source import JoinSettings, Source, parse_duration
@@ -291,7 +292,7 @@ def prepare_history(readings: Iterable[Rows], system: System, join: JoinSettings
     parts = _chain_periods(parts)
     table, timing = join_sources(parts, join, system, notes)
     zones = [part.zone for part in sorted(parts, key=lambda part: "power_kw" not in part.table)]
-    return Dataset(
+    dataset = Dataset(
         table=table[sorted(table, key=lambda name: name != "power_kw")],
         timing=timing,
         weather_timing=parts[leading([part.table for part in parts])].timing,
@@ -305,6 +306,10 @@ def prepare_history(readings: Iterable[Rows], system: System, join: JoinSettings
         power_source=power_source,
         lookups=lookups,
     )
+    dataset = screen_power(dataset, system.site, capacity_kw)
+    for part in (part for part in parts if "power_kw" in part.table):
+        check_values("power", dataset.table["power_kw"].to_numpy(), f"{part.origin}, power", None, capacity_kw)
+    return dataset
 
 
 def _with_possible_secondaries(series: Series, rows: Rows) -> Series:

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from solarcurve.data.checks.units import check_power, check_values, possible_range
+from solarcurve.data.checks.units import check_power, check_values, possible_range, some_days_fit
 from solarcurve.data.dataset import MAX_YEARS, Channel, Rows, check_shape
 from solarcurve.data.source import Column, Source, parse_duration
 from solarcurve.data.time.steps import (
@@ -291,7 +291,11 @@ def _convert(rows: Rows, series: Series, key: str, spec: Column, capacity_kw: fl
 
     values = read_as(unit)
     stated = channel.stated_unit
-    check_values(name, values, channel.place, None if rows.source.is_frame else read_as, capacity_kw)
+    # Where some days fit the capacity, no other unit would fit all. The checks of magnitude deal with the rest.
+    is_mixed = name == "power" and some_days_fit(values, rows.times // DAY, capacity_kw)
+    check_values(
+        name, values, channel.place, None if rows.source.is_frame else read_as, None if is_mixed else capacity_kw
+    )
     if stated and stated != unit and not np.allclose(read_as(stated), values, equal_nan=True):
         raise InputError(
             f"{channel.place}: the file says {stated}, but without a unit {name} is taken as {unit}. "

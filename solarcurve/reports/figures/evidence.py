@@ -8,6 +8,7 @@ import pandas as pd
 from solarcurve.data.checks.capacity_steps import daily_energy
 from solarcurve.data.checks.clock import DailyTiming, time_against_sun
 from solarcurve.data.checks.expected_power import Light, direction
+from solarcurve.data.checks.magnitude import as_read
 from solarcurve.data.checks.observations import Finding, Observations, quantile
 from solarcurve.data.checks.plant import daily_clear_sky_indices
 from solarcurve.data.units import standard_unit, table_name
@@ -36,6 +37,7 @@ class Evidence:
         by_kind: dict[str, Callable[[Finding], list[Chart]]] = {
             **dict.fromkeys(("clock_shift", "interval_label", "daylight_saving", "longitude_sign"), self._clock),
             **dict.fromkeys(("unit_scale", "energy_per_row"), self._peaks),
+            **dict.fromkeys(("unit_change", "impossible_power"), self._peaks_as_read),
             "latitude_sign": self._day_length,
             "capacity_step": self._capacity_step,
             "tilted_sensor": self._sensor_plane,
@@ -158,6 +160,12 @@ class Evidence:
         ]
         # Room below zero keeps dots that lie near it in sight.
         return [Chart("Each day's highest value", marks, y=_column_axis(name, low=-0.05 * quantile(due, 1)))]
+
+    def _peaks_as_read(self, finding: Finding) -> list[Chart]:
+        peaks = self.seen.days.max(np.abs(as_read(self.seen)))
+        exponents = np.log10(np.where(peaks > 0, peaks, np.nan) / self.seen.peak_kw)
+        height, caption = Axis("powers of ten above a good day"), "At 1, a day reads ten times too high."
+        return [Chart("Each day's highest power, as read", [Dots(self.dates, exponents)], y=height, caption=caption)]
 
     def _daily_range(self, finding: Finding) -> list[Chart]:
         name = self._column(finding)

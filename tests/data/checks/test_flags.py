@@ -330,3 +330,20 @@ def test_outages_and_snow_leave_the_fit_of_clean_days_unchanged(tmp_path):
     faulty = predictions(table.assign(power_kw=table.power_kw.mask(lost, 0)), tmp_path / "faulty", table[~lost])
     healthy = predictions(table, tmp_path / "healthy", table[~lost])
     assert (faulty - healthy).abs().mean() < 0.01 * healthy.mean()
+
+
+@pytest.mark.parametrize(("inputs", "every"), [(INPUTS["sensor"], 5), (INPUTS["sensor"], 2), (as_forecast, 2)])
+def test_middays_that_are_held_to_a_load_are_curtailed(inputs, every):
+    table = history(50, start="2024-05-01")
+    held = on_days(table, sunny_days(table)[5::every]) & table.index.hour.isin([10, 11, 12, 13])
+    load = np.random.default_rng(0).uniform(0.3, 0.6, len(table))
+    flags = examine(inputs(table.assign(power_kw=table.power_kw.mask(held, load)))).flags
+    assert flags.curtailed[held].mean() > (0.7 if inputs is as_forecast else 0.99)  # it calls some of them dull
+    assert not flags.curtailed[~held].any()
+
+
+def test_shade_at_the_same_hours_of_every_day_is_not_curtailment():
+    table = history(50, start="2024-05-01")
+    shaded = table.index.hour.isin([13, 14]) & (table.power_kw > 1)
+    diffuse = np.random.default_rng(0).uniform(0.7, 1, len(table))
+    assert examine(table.assign(power_kw=table.power_kw.mask(shaded, diffuse))).counts["curtailed"] == 0

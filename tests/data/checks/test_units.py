@@ -56,10 +56,10 @@ def test_impossible_units_are_refused_with_a_hint(files, name, values, hint):
         files.read(rows(p=values), capacity_kw=5, columns={name: "p"})
 
 
-def test_a_plant_above_its_capacity_and_a_few_spikes_pass(files):
+def test_a_plant_above_its_capacity_is_read_without_its_few_spikes(files):
     power = np.tile([0, 3, 6.5, 3], 25)
     power[[10, 50]] = 4200
-    same(files.read(rows(p=power), capacity_kw=5).table.power_kw, power)
+    same(files.read(rows(p=power), capacity_kw=5).table.power_kw, np.where(power == 4200, np.nan, power))
 
 
 def test_an_undeclared_counter_and_negative_output_are_refused(files):
