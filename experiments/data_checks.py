@@ -179,7 +179,7 @@ def main() -> int:
     sound, caught = check_predictions({name: it for name, it in plants.items() if len(it.past.table)})
     publish("prediction-checks-sound", arguments.out, sound)
     publish("prediction-checks-injected", arguments.out, caught, digits=2)
-    return 0 if known["as_expected"].all() and not sound[list(SOUND_PIECES)].any(axis=None) else 1
+    return 0 if known["as_expected"].all() and not sound[[*SOUND_PIECES, "power"]].any(axis=None) else 1
 
 
 if __name__ == "__main__":

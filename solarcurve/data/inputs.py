@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from solarcurve.data.checks.measurements import Expected, check_measurements
 from solarcurve.data.checks.units import check_values, possible_range
 from solarcurve.data.checks.weather import require_driver
 from solarcurve.data.dataset import Dataset, Rows, WeatherRows
@@ -217,6 +218,14 @@ class Measured:
     def of(cls, times: Intervals, power_kw: np.ndarray, notes: Sequence[str] = ()) -> Self:
         known = np.isfinite(power_kw)
         return cls(times.select(known), power_kw[known], tuple(notes))
+
+    def checked(self, predicted: pd.DataFrame, times: Intervals, site: Site) -> tuple[Self, list[str]]:
+        """Without the days whose unit or clock is wrong, and a doubt on each fault. `predicted` is on rows at `times`."""
+        expected = Expected.of(
+            times.middles, times.steps, *(predicted[it].to_numpy() for it in ("power_kw", "clear_kw"))
+        )
+        verdict = check_measurements(self.times.middles, self.times.steps, self.power_kw, expected, site.longitude)
+        return self.of(self.times, np.where(verdict.is_sound, self.power_kw, np.nan), self.notes), verdict.doubts
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from solarcurve.data.checks.units import ColumnStatistics
-from solarcurve.data.checks.weather import TrainingWeather, check_weather, warn_or_refuse
+from solarcurve.data.checks.weather import TrainingWeather, check_stamps, check_weather, warn_or_refuse
 from solarcurve.data.dataset import WeatherRows
 from solarcurve.data.inputs import Intervals, weather_from_frame
 from solarcurve.data.io.frames import as_pandas
@@ -381,15 +381,17 @@ class PowerCurve:
             raise InputError("Measurements show the snow that is to be left out. Ask for only one of the two.")
         predicted = rows.map_steps(self.predict_in_full)
         doubts = [*self.check_weather(rows, files), *describe_gaps(self.builder, rows.table, predicted)]
+        doubts += check_stamps(self.system.site, rows, self.inputs)
         notes = [*rows.notes, *describe_limits(self.builder, self.record, rows.table, predicted)]
         if self.quantiles and not self.quantiles.is_calibrated:
             notes.append(UNCALIBRATED)
         if recent and self.recent:
             times = Intervals.of(ticks(rows.table.index) / SECOND, 3600 * rows.hours, rows.timing.label)
-            matched = self.recent.match(recent.measured, predicted, times)
+            measured, faults = recent.measured.checked(predicted, times, self.system.site)
+            matched = self.recent.match(measured, predicted, times)
             predicted = self.recent.correct(matched, predicted, times, recent.lead or rows.timing.step)
             notes += matched.notes
-            doubts += describe_recent(matched, predicted, times)
+            doubts += faults or describe_recent(matched, predicted, times)
         warn_or_refuse(doubts, notes, strict)
         return predicted
 

@@ -199,7 +199,7 @@ def _findings(fitted: FittedCurve, final: FittedCurve) -> tuple[Finding, ...]:
 def _refuse_absurd(scores: dict[str, Any], findings: Sequence[Finding]) -> None:
     """Refuse a curve that misses the held-out days by more than the plant can give.
 
-    Only the clean rows count, since an outage is no fault of the curve's. A step that the refit allows for excuses more.
+    Only the clean rows count, since an outage is no fault of the curve's. A step in capacity excuses more.
     """
     error = scores["clean"]["rmse_percent"]
     has_step = any(finding.kind == "capacity_step" for finding in findings)

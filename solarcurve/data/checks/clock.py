@@ -405,22 +405,35 @@ _EVIDENCE = 0.5  # log of irradiance over its ceiling, times hours
 _EVIDENCE_PER_DAY = 0.15
 _MISFIT_LEFT = 0.5  # the share of the misfit that the right shift may leave
 _MOST_CLOCK_ROWS = 700  # that a week is judged by
+_MOST_SUSPECTS = 5  # days that are judged alone
 
 
 @dataclass(frozen=True)
-class Week:
+class Stretch:
     light: Sunlight
     late: float  # hours; 0 without evidence of a shift
 
 
-def weekly_shifts(light: Sunlight, usual: Hours = (0, 0), smallest: float = 0.0) -> Iterator[Week]:
+def weekly_shifts(light: Sunlight, usual: Hours = (0, 0), smallest: float = 0.0) -> Iterator[Stretch]:
     """Week by week, since a clock may be wrong in summer only. A shift lies `smallest` hours or more beyond `usual`."""
     if not len(light.day):
         return
     edges = np.flatnonzero(np.diff((light.day - light.day[0]) // 7)) + 1
     for first, last in zip([0, *edges], [*edges, len(light.day)], strict=True):
         week = light.select(slice(first, last))
-        yield Week(week, _proven_shift(week, usual, smallest))
+        yield Stretch(week, _proven_shift(week, usual, smallest))
+
+
+def _shifted_days(light: Sunlight, usual: Hours) -> list[Stretch]:
+    """Of the days with most light that the sun could not have given, those that prove a shift by themselves."""
+    days, usually = Runs.of(light.day), np.arange(usual[0], usual[1] + _GRAIN / 2, _GRAIN)
+    if len(days.first) < 2:
+        return []
+    by_row = (_excess_by_row(light, light.mean_cos_zenith(late)) for late in usually)
+    excess = np.min([np.add.reduceat(it, days.first) for it in by_row], axis=0)
+    worst = np.sort(np.argsort(-excess)[:_MOST_SUSPECTS])
+    alone = (light.select(light.day == day) for day in light.day[days.first[worst[excess[worst] >= _EVIDENCE]]])
+    return [Stretch(day, late) for day in alone if (late := _proven_shift(day, usual, _SMALLEST_SHIFT))]
 
 
 def _proven_shift(light: Sunlight, usual: Hours, smallest: float) -> float:
@@ -475,8 +488,12 @@ def _misfit(light: Sunlight, cos_zenith: np.ndarray) -> np.ndarray:
 
 def _excess(light: Sunlight, cos_zenith: np.ndarray) -> np.ndarray:
     """The light above what the sun can give: the log of their ratio, summed over the hours."""
+    return _excess_by_row(light, cos_zenith).sum(axis=-1)
+
+
+def _excess_by_row(light: Sunlight, cos_zenith: np.ndarray) -> np.ndarray:
     ratio = (light.irradiance + _TWILIGHT) / (light.ceiling(cos_zenith) + _TWILIGHT)
-    return np.log(np.maximum(ratio, 1)) @ np.minimum(light.hours, 1)
+    return np.log(np.maximum(ratio, 1)) * np.minimum(light.hours, 1)
 
 
 def usual_hours(light: Sunlight) -> Hours:
@@ -501,6 +518,7 @@ def _is_lit_at_night(light: Sunlight, surplus: np.ndarray) -> bool:
 def clock_warning(light: Sunlight, usual: Hours, usual_night: float, fix: str) -> str | None:
     """One sentence on a shifted clock, or else on light at night."""
     shifted = [week for week in weekly_shifts(light, usual, _SMALLEST_SHIFT) if week.late]
+    shifted = shifted or _shifted_days(light, usual)
     if not shifted and not _is_lit_at_night(light, night_light(light, usual) - 2 * usual_night):
         return None
     at_night = light.irradiance[(light.max_cos_zenith() == 0) & (light.irradiance > _BRIGHT)]
@@ -511,6 +529,6 @@ def clock_warning(light: Sunlight, usual: Hours, usual_night: float, fix: str) -
         return f"{light.name} {found[0]}, so the clock or the column may be wrong: {fix}."
     late = np.quantile([week.late for week in shifted], 0.5, method="nearest")
     found.append(f"runs about {round(2 * abs(late)) / 2:g} h {'behind' if late > 0 else 'ahead of'} the sun")
-    if 2 * sum(len(week.light.day) for week in shifted) < len(light.day):
+    if 2 * sum(len(week.light.day) for week in shifted) <= len(light.day):
         found[-1] += f" from {shifted[0].light.day[0].astype('datetime64[D]')}"
     return f"{light.name} {' and '.join(found)}, so its clock looks {'late' if late > 0 else 'early'}: {fix}."

@@ -17,6 +17,7 @@ from solarcurve.data.checks.observations import (
     SOLAR_CONSTANT,
     Finding,
     Observations,
+    Runs,
     Sunlight,
     clear_ghi,
     quantile,
@@ -78,6 +79,7 @@ class UnitFault:
     units: Sequence[str] = ()
     factor: float = np.nan  # that would make the values plausible, if known
     fix: str = ""  # where another unit is not the likely cause
+    when: str = ""  # if only some days are at fault
 
     def __str__(self) -> str:
         own = _show(self.reading.unit)
@@ -85,7 +87,7 @@ class UnitFault:
             fix = f"if it is in {' or '.join(map(_show, self.units))}, convert it to {own}"
         else:
             fix = self.fix or f"check the column, and that it is in {own}"
-        return f"{self.reading.name} {self.evidence}: {fix}."
+        return f"{self.reading.name} {self.evidence}{self.when}: {fix}."
 
 
 def _show(unit: str) -> str:
@@ -231,6 +233,24 @@ def bright_index(light: Sunlight) -> float | None:
     return float(np.quantile(light.irradiance[high] / clear_ghi(cos_zenith[high]), 0.95))
 
 
+def _own_scale(light: Sunlight, trained_index: float | None) -> float:
+    """A source that was as faint in training is judged by its own scale."""
+    return trained_index if trained_index is not None and trained_index < _DULL and light.name != "dhi" else 1.0
+
+
+def suspect_days(light: Sunlight, trained_index: float | None) -> np.ndarray:
+    """The days in which `irradiance_fault` might find something: the faint, the glaring and the evenly dull."""
+    cos_zenith, scale = light.mean_cos_zenith(), max(_own_scale(light, trained_index), 1e-6)
+    days, lit, high = Runs.of(light.day), cos_zenith > _LOW_SUN, cos_zenith > _HIGH_SUN
+    clear = scale * clear_ghi(cos_zenith)
+    is_faint = days.max(light.irradiance, lit) < _FAINTEST * days.max(clear, lit)
+    is_glaring = days.sum(light.hours, lit & (light.irradiance > scale * light.ceiling(cos_zenith))) >= 3
+    index = light.irradiance / np.where(high, clear, np.nan)
+    mean = days.sum(index, high) / np.maximum(days.count(high), 1)
+    is_even = days.count(np.abs(index - days.spread(mean)) < 0.15 * days.spread(mean)) > 0.7 * days.count(high)
+    return light.day[days.first[is_faint | is_glaring | (is_even & (mean < _DULL))]]
+
+
 def irradiance_fault(
     light: Sunlight, reading: Reading, trained_index: float | None = None, faintest: float = _FAINTEST
 ) -> UnitFault | None:
@@ -238,9 +258,8 @@ def irradiance_fault(
 
     `trained_index` is `bright_index` in training. A peak below `faintest` of the clear sky's is a fault by itself.
     """
-    # A source that was as faint or as bright in training is judged by its own scale.
     usual = 1.0 if trained_index is None else trained_index
-    scale = usual if usual < _DULL and light.name != "dhi" else 1.0
+    scale = _own_scale(light, trained_index)
     cos_zenith = light.mean_cos_zenith()
     lit = cos_zenith > _LOW_SUN
     light, cos_zenith = light.select(lit), cos_zenith[lit]
@@ -321,7 +340,7 @@ def fraction_fault(values: np.ndarray, reading: Reading) -> UnitFault | None:
     return UnitFault(reading, f"never exceeds 1 ({reading.unit})", ["fraction"])
 
 
-def range_warning(name: str, values: np.ndarray, trained: ColumnStatistics) -> str | None:
+def range_fault(name: str, values: np.ndarray, trained: ColumnStatistics) -> UnitFault | None:
     """A column of unknown meaning, far from its values in training. The steadier it was, the less it may stray."""
     size = abs(trained.mean) + 3 * trained.spread
     variation = trained.spread / abs(trained.mean) if trained.mean else np.inf
@@ -337,10 +356,11 @@ def range_warning(name: str, values: np.ndarray, trained: ColumnStatistics) -> s
         is_far = len(active) > 0 and np.median(active) > 20 * min(variation, 10) * size
     if not is_far:
         return None
-    return (
-        f"{name} runs from {number(values.min())} to {number(values.max())}, far from the {number(trained.mean)} "
-        f"± {number(trained.spread)} of training: give it in the unit that it had then."
+    evidence = (
+        f"runs from {number(values.min())} to {number(values.max())}, far from the {number(trained.mean)} "
+        f"± {number(trained.spread)} of training"
     )
+    return UnitFault(Reading(name, "", np.nan), evidence, fix="give it in the unit that it had then")
 
 
 # Findings in a history.
