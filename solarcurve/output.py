@@ -27,31 +27,46 @@ _log = logging.getLogger(__name__)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NOT_CSV = (".parquet", ".xlsx", ".xls", ".ods", ".json", ".gz", ".zip")
 _DIGITS = 9
+_DRAFT_NAME = 40  # characters of the file's own, so that the longest name still has a draft
 _ROWS_AT_ONCE = 100_000
+
+
+@contextmanager
+def writing(target: Path, draft: Path | None = None) -> Iterator[None]:
+    """A failure of the system in this block names `target`, or the file in it, and not the `draft` that stands in."""
+    try:
+        yield
+    except OSError as error:
+        message = f"{target} could not be written: {error.strerror}." if error.strerror else str(error)
+        for hidden in (draft.resolve(), draft) if draft else ():
+            message = message.replace(str(hidden), str(target))
+        named = type(error)(message)
+        named.errno = error.errno
+        raise named from error
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary name beside `path`, and rename it to `path` if the block succeeds."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a file to write.")
-    if path.exists() and not path.is_file():  # a pipe or device, which renaming would replace
-        yield path
-        return
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError):
-        raise InputError(
-            f"{path} cannot be written, since a file stands where its folder would. Give another."
-        ) from None
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-    try:
-        yield draft
-        with draft.open("r+b") as written:
-            os.fsync(written.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with writing(path):
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Give the name of a file to write.")
+        if path.exists() and not path.is_file():  # a pipe or device, which renaming would replace
+            yield path
+            return
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+        except (FileExistsError, NotADirectoryError):
+            raise InputError(
+                f"{path} cannot be written, since a file stands where its folder would. Give another."
+            ) from None
+        draft = path.with_name(f".{path.name[:_DRAFT_NAME]}.{secrets.token_hex(4)}.tmp")
+        try:
+            yield draft
+            _flush(draft)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -178,11 +193,12 @@ def replacing_folder(
     with _draft_in(folder) as draft:
         job = draft.name.removeprefix(".draft-")
         new = draft / job / "new"
-        new.mkdir(parents=True)
-        new.with_name("old").mkdir()
-        yield new
-        for path in filter(Path.is_file, new.rglob("*")):
-            _flush(path)
+        with writing(folder, new):
+            new.mkdir(parents=True)
+            new.with_name("old").mkdir()
+            yield new
+            for path in filter(Path.is_file, new.rglob("*")):
+                _flush(path)
         arriving = sorted((entry.name for entry in new.iterdir()), key=lambda name: (name == last, name))
         turn = folder / _TURN / job
         try:
@@ -260,7 +276,8 @@ def _draft_in(folder: Path) -> Iterator[Path]:
             _retry(lambda: draft.mkdir(parents=True), (FileNotFoundError, FileExistsError))
         except OSError as error:
             if error.errno == errno.ENOSPC:  # no fault of the caller's
-                raise
+                with writing(folder):
+                    raise
             raise InputError(f"Nothing can be written to {folder}: {error.strerror}. Choose another folder.") from None
         yield draft
     finally:

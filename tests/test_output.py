@@ -1,5 +1,6 @@
 import itertools
 import json
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -118,3 +119,37 @@ def test_a_job_that_stood_still_does_no_harm_to_the_one_that_took_over(tmp_path,
         replace(tmp_path, "slow")
     assert listing(tmp_path) == ["model", "model/fast", "report"]
     assert (tmp_path / "report").read_text(encoding="utf-8") == "fast"
+
+
+@pytest.fixture
+def small_files():
+    """Files of at most 1 kB, as on a disk that is full."""
+    resource = pytest.importorskip("resource")
+
+    @contextmanager
+    def limited():
+        usual = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (1000, usual[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+
+    return limited
+
+
+def test_a_write_that_fails_names_the_file_that_was_asked_for(small_files):
+    table = pd.DataFrame({"power_kw": np.arange(9000.0)})
+    with pytest.raises(OSError, match=r"^out\.csv could not be written: File too large\.$"), small_files():
+        write_csv(Path("out.csv"), table)
+    said = r"^run.out\.csv could not be written: File too large\.$"
+    with pytest.raises(OSError, match=said), small_files(), replacing_folder(Path("run")) as draft:
+        write_csv(draft / "out.csv", table)
+    assert listing(Path()) == []
+
+
+def test_the_longest_name_can_be_written_and_a_longer_one_is_named():
+    write_csv(longest := Path("a" * 251 + ".csv"), table := pd.DataFrame({"power_kw": [1.0]}))
+    assert longest.is_file()
+    with pytest.raises(OSError, match=r"^a+\.csv could not be written: "):
+        write_csv(Path("a" * 300 + ".csv"), table)

@@ -155,7 +155,7 @@ def evaluate(
     as_json: JsonFlag = False,
 ) -> None:
     """Score saved curves, and other people's predictions, on the same rows of new data."""
-    from solarcurve.pipelines.evaluate import Threshold
+    from solarcurve.pipelines.evaluate import Threshold, too_few_rows
     from solarcurve.pipelines.evaluate import evaluate as run_job
 
     limits = (
@@ -175,6 +175,8 @@ def evaluate(
     else:
         print(result)
         _point_to_report(out)
+    if failed and (cause := too_few_rows(scores)):
+        raise SolarcurveError(f"{scores['subject']} fails {' and '.join(it['option'] for it in failed)}: {cause}.")
     if failed:
         misses = (f"{it['option']} {it['limit']:g} with {percent(it['value'], 2)}" for it in failed)
         raise SolarcurveError(f"{scores['subject']} fails {' and '.join(misses)}.")

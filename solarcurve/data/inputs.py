@@ -220,7 +220,7 @@ class Measured:
         return cls(times.select(known), power_kw[known], tuple(notes))
 
     def checked(self, predicted: pd.DataFrame, times: Intervals, site: Site) -> tuple[Self, list[str]]:
-        """Without the days whose unit or clock is wrong, and a doubt on each fault. `predicted` is on rows at `times`."""
+        """Without the days whose unit or clock is wrong, and a doubt on each fault. `predicted` has these `times`."""
         expected = Expected.of(
             times.middles, times.steps, *(predicted[it].to_numpy() for it in ("power_kw", "clear_kw"))
         )

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from solarcurve.data.checks.history import Quality, assess
+from solarcurve.data.checks.history import Finding, Quality, assess
 from solarcurve.data.dataset import Dataset, Rows
 from solarcurve.data.io.archives import find_files
 from solarcurve.data.io.files import read_rows
@@ -21,6 +21,7 @@ from solarcurve.data.prepare.align import put_on_grid
 from solarcurve.data.prepare.series import make_series
 from solarcurve.data.source import Source
 from solarcurve.data.time.steps import ticks
+from solarcurve.data.time.zones import calendar_longitude
 from solarcurve.errors import ON_COMMAND_LINE, InputError, option, suggest
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.fitting.options import permutation_importance
@@ -29,11 +30,13 @@ from solarcurve.models.regressions import RegressionCurve
 from solarcurve.models.scoring.scores import PHYSICS, TAKEN_NAMES, Comparison, as_dates, build_rows, score_comparison
 from solarcurve.physics.calibration.plant_fit import calibrate
 from solarcurve.physics.chain import run_chain
+from solarcurve.physics.sun import DAYTIME_ZENITH, locate_sun, solar_days
 from solarcurve.physics.system import Site, System
 from solarcurve.pipelines.plant_file import PlantData, PlantLike, read_plant_file
 from solarcurve.pipelines.predict import load
 from solarcurve.pipelines.results import EvaluationResult, check_folder, scored_output
 from solarcurve.reports.plant import PlantReport
+from solarcurve.settings import parse_date
 
 _log = logging.getLogger(__name__)
 
@@ -160,6 +163,10 @@ def _require_same_scale(predicted: pd.Series, measured: pd.Series, column: str) 
 
 # The job itself.
 
+_LEAST_SCORED = 0.8  # of the daytime rows, for a threshold to pass
+_USUAL_GAPS = 0.02  # of them, that may go unscored without a warning
+_FURTHEST = pd.Timedelta(days=366)  # outside the data, that absent days are counted
+
 
 @dataclass(frozen=True)
 class Threshold:
@@ -175,10 +182,19 @@ class Threshold:
             raise InputError(f"{self.option} must be a finite number, but it is {self.limit}.")
 
     def check(self, scores: Mapping[str, Any]) -> dict[str, Any]:
-        """A ceiling bounds the score's size, whatever its sign. A score that is undefined fails."""
+        """A ceiling bounds the score's size, whatever its sign. A score that is undefined or of too few rows fails."""
         value = scores["models"][scores["subject"]]["all"][self.score]
         passed = value is not None and (value >= self.limit if self.is_floor else abs(value) <= self.limit)
+        passed = passed and not too_few_rows(scores)
         return {"option": self.option, "score": self.score, "limit": self.limit, "value": value, "passed": passed}
+
+
+def too_few_rows(scores: Mapping[str, Any]) -> str | None:
+    """Why the scores cannot vouch for the days that were asked for, if they cannot."""
+    scored, unscored = scores["rows"]["all"], scores["rows"]["unscored"]
+    if scored >= _LEAST_SCORED * (scored + unscored):
+        return None
+    return f"only {scored:,} of {scored + unscored:,} daytime rows were scored, and it takes {_LEAST_SCORED:.0%}"
 
 
 def evaluate(
@@ -261,8 +277,17 @@ def evaluate(
     comparison, warnings = _keep_common_rows(comparison)
     for name, model in loaded.items():
         warnings += model.doubts(name, comparison, dataset, plant_file.site)
+    scores = score_comparison(comparison) | {"by_lead": score_leads(comparison, replayed)}
+    daytime = _count_daytime(history, first_day, last_day)
+    scores["rows"]["unscored"] = unscored = max(daytime - scores["rows"]["all"], 0)
+    if unscored > _USUAL_GAPS * daytime:
+        warnings.append(
+            f"{unscored:,} of the {daytime:,} daytime rows of these days were not scored, "
+            "since they lack a measurement, weather or a prediction."
+        )
     warnings += history.caveats
-    for sentence in (*map(str, quality.findings), *warnings):
+    findings = _findings_of(history, dates, quality)
+    for sentence in (*map(str, findings), *warnings):
         _log.warning(sentence)
 
     words = ["evaluate", *(it.origin or "MODEL" for it in loaded.values()), "--plant", plant_file.origin]
@@ -274,9 +299,9 @@ def evaluate(
     report = PlantReport(
         name=plant_file.name,
         comparison=comparison,
-        scores=score_comparison(comparison) | {"by_lead": score_leads(comparison, replayed)},
+        scores=scores,
         history=rows,
-        findings=quality.findings,
+        findings=findings,
         notes=dataset.notes,
         facts={f"Model “{name}”": fact for name, fact in facts.items()} | {"Physics": reference} | history.facts(),
         importance=_importance(loaded.get(subject), scored.table, comparison),
@@ -289,6 +314,32 @@ def evaluate(
     output = scored_output(report, history, {"parameters": {"models": ", ".join(facts), "physics": reference}})
     output.publish(folder)
     return EvaluationResult(output.metrics, output.predictions, folder)
+
+
+def _count_daytime(history: PlantData, first_day: date | str | None, last_day: date | str | None) -> int:
+    """The daytime steps of the days that were asked for, whether or not the data has rows for them.
+
+    Without a first or last day, the data's own rows are the limit. Days that are still to come do not count.
+    """
+    starts, timing, site = history.dataset.table.index, history.dataset.timing, history.plant_file.site
+    first, last = (None if day is None else np.datetime64(parse_date(day)) for day in (first_day, last_day))
+    margin, now = pd.Timedelta(days=2), pd.Timestamp.now("UTC")
+    begin = starts[0] if first is None else pd.Timestamp(first, tz="UTC") - margin
+    end = starts[-1] if last is None else min(pd.Timestamp(last, tz="UTC") + margin, max(now, starts[-1]))
+    begin, end = max(begin, starts[0] - _FURTHEST), min(end, starts[-1] + _FURTHEST)
+    steps = pd.date_range(starts[0] - (starts[0] - begin) // timing.step * timing.step, end, freq=timing.step)
+    days = as_dates(solar_days(steps, timing.duration, calendar_longitude(site)))
+    steps = steps[(days >= (days[0] if first is None else first)) & (days <= (days[-1] if last is None else last))]
+    return int(np.count_nonzero(locate_sun(site, steps, timing.duration).solar_zenith < DAYTIME_ZENITH))
+
+
+def _findings_of(history: PlantData, dates: np.ndarray, whole: Quality) -> tuple[Finding, ...]:
+    """What the scored days show by themselves, and the changes on them that only show beside the other days."""
+    if len(dates) == len(history.dates):
+        return whole.findings
+    own = assess(history.dataset.select(history.rows_of(dates[0], dates[-1])), history.plant_file.system).findings
+    changes = (it for it in whole.findings if str(dates[0]) <= it.values.get("date", "") <= str(dates[-1]))
+    return (*(it for it in own if "date" not in it.values), *changes)
 
 
 def _as_in_training(

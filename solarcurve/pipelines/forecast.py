@@ -130,7 +130,7 @@ def forecast(
 
 
 def check_days(days: int) -> None:
-    if not isinstance(days, Integral) or not 1 <= days <= open_meteo.DAYS_AHEAD:
+    if isinstance(days, bool) or not isinstance(days, Integral) or not 1 <= days <= open_meteo.DAYS_AHEAD:
         raise InputError(f"{option('days')} must be from 1 to {open_meteo.DAYS_AHEAD}, but it is {days!r}.")
 
 

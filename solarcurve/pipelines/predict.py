@@ -1,17 +1,18 @@
 """Loading a saved curve, and the `predict` job."""
 
-import csv
 import json
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from solarcurve.data.inputs import open_tables, weather_from_files, weather_values
+from solarcurve.data.io.formats import read_table
 from solarcurve.data.io.table import Table
 from solarcurve.data.io.time_columns import read_stamps
 from solarcurve.errors import InputError
@@ -25,11 +26,13 @@ _log = logging.getLogger(__name__)
 
 # A fleet's output folder, as predictions read it.
 
-_SUMMARY = "fleet.json"
+_STATE = "fleet.json"
+_UNTRAINED = ("refused", "failed", "unfinished")
+_TRAIN_AGAIN = "Run `solarcurve fleet` again, which skips the plants that are unchanged."
 
 
 def is_fleet(model: str | PathLike[str]) -> bool:
-    return Path(model, "plants").is_dir() and Path(model, "ranking.csv").is_file()
+    return Path(model, "plants").is_dir() and any(Path(model, name).is_file() for name in (_STATE, "ranking.csv"))
 
 
 def plant_folders(folder: Path) -> dict[str, Path]:
@@ -39,29 +42,50 @@ def plant_folders(folder: Path) -> dict[str, Path]:
     }
 
 
+def _read_state(folder: Path) -> dict[str, Any]:
+    path = folder / _STATE
+    try:
+        state = json.loads(path.read_bytes()) if path.exists() else {}
+        names, correlations = state.get("untrained", []), state.get("error_correlation", {}).values()
+        are_names = isinstance(names, list) and all(isinstance(name, str) for name in names)
+        if are_names and all(it is None or 0 <= it <= 1 for it in correlations):
+            return state
+    except (ValueError, AttributeError, TypeError):
+        pass
+    raise InputError(f"{path} is damaged. {_TRAIN_AGAIN}")
+
+
+def _update_state(folder: Path, **entries: Any) -> None:
+    state = {}
+    with suppress(InputError):
+        state = _read_state(folder)
+    write_text(folder / _STATE, to_json(state | entries))
+
+
+def write_untrained(folder: Path, statuses: Mapping[str, str]) -> None:
+    _update_state(folder, untrained=sorted(name for name, status in statuses.items() if status in _UNTRAINED))
+
+
 def untrained_plants(folder: Path) -> list[str]:
     """Those that the last run was given, and could not give a curve."""
-    with (folder / "ranking.csv").open(encoding="utf-8-sig", errors="replace", newline="") as file:
-        rows = [row for row in csv.DictReader(file) if row.get("status") in ("refused", "failed", "unfinished")]
-    return [row["name"].removeprefix("'") for row in rows]  # see `write_csv`
+    if "untrained" in (state := _read_state(folder)):
+        return state["untrained"]
+    # Earlier releases kept them in the ranking alone, which a spreadsheet may have saved again.
+    try:
+        table = read_table(folder / "ranking.csv", expected=["name", "status"])
+        rows = zip(table.text("name"), table.text("status"), strict=True)
+    except (InputError, OSError):
+        raise InputError(f"{folder} does not say whether every plant was trained. {_TRAIN_AGAIN}") from None
+    return [name.removeprefix("'") for name, status in rows if status in _UNTRAINED]  # see `write_csv`
 
 
 def write_correlations(folder: Path, of_rows: float | None, of_days: float | None) -> None:
-    write_text(folder / _SUMMARY, to_json({"error_correlation": {"power": of_rows, "energy": of_days}}))
+    _update_state(folder, error_correlation={"power": of_rows, "energy": of_days})
 
 
 def read_correlation(folder: Path, of: str) -> float | None:
     """Between two plants' errors in "power" or in a day's "energy", if the fleet has measured it."""
-    path = folder / _SUMMARY
-    if not path.exists():
-        return None
-    try:
-        correlation = json.loads(path.read_bytes())["error_correlation"][of]
-        if correlation is None or 0 <= correlation <= 1:
-            return correlation
-    except (ValueError, KeyError, TypeError):
-        pass
-    raise InputError(f"{path} is damaged. Run `solarcurve fleet` again, which skips the plants that are unchanged.")
+    return _read_state(folder).get("error_correlation", {}).get(of)
 
 
 # Loading a curve from a folder or from the registry.

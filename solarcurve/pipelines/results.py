@@ -31,6 +31,7 @@ from solarcurve.output import (
     to_json,
     write_csv,
     write_text,
+    writing,
 )
 from solarcurve.pipelines.plant_file import PlantData, PlantFile
 from solarcurve.pipelines.tracking.job_results import METRICS, checksum
@@ -93,7 +94,8 @@ class JobOutput:
             return None
         own, is_only_copy = Path(mkdtemp(prefix="solarcurve-")), False
         try:
-            self._write(own)
+            with writing(folder or own, own):
+                self._write(own)
             if folder is not None:
                 self._replace(folder, lambda draft: _copy_entries(own, draft))
             return log(own)

@@ -2,6 +2,7 @@ import html
 import json
 import re
 import shlex
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -191,3 +192,31 @@ def test_an_input_called_predictions_is_not_overwritten(cli, plant):
     done = cli("evaluate", "--plant", plant, "--column", "theirs", "--out", plant.parent)
     assert (done.status, theirs.read_bytes()) == (2, before)
     assert "would be an input" in done.err
+
+
+@pytest.mark.parametrize("lose", ["blank", "absent"])
+@pytest.mark.parametrize(
+    ("first", "last", "status"), [("05-24", "05-30", 1), ("05-15", "05-21", 1), ("05-15", "05-16", 0)]
+)
+def test_rows_that_were_not_scored_are_counted_and_too_many_fail_a_threshold(cli, trained, lose, first, last, status):
+    table = history()
+    lost = table.index.isin(table.loc[f"2024-{first}" : f"2024-{last}"].index)
+    plant = write_plant(Path(), table[~lost] if lose == "absent" else table.assign(power_kw=table.power_kw.mask(lost)))
+    days = "--first-day", FIRST_NEW_DAY, "--last-day", "2024-05-30"
+    done = cli("evaluate", trained, "--plant", plant, *days, "--max-bias", 10, "--json")
+    unscored = (pvlib.location.Location(**SITE).get_solarposition(table.index[lost]).apparent_zenith < 85).sum()
+    assert (done.status, json.loads(done.out)["held_out"]["rows"]["unscored"]) == (status, unscored)
+    assert f"{unscored} of the" in done.err
+    assert ("it takes 80%" in done.err) == bool(status)
+
+
+def test_the_findings_are_those_of_the_scored_days(trained, tmp_path):
+    table = history()
+    table.loc["2024-05-24":"2024-05-27", "ghi"] = 0.0
+    plant = write_plant(tmp_path, table)
+    before, around = (
+        solarcurve.evaluate(trained, plant, first_day=FIRST_NEW_DAY, last_day=last).findings
+        for last in ("2024-05-20", "2024-05-29")
+    )
+    assert before == ()
+    assert [(it.kind, it.values["from"]) for it in around] == [("dead_sensor", "2024-05-24")]

@@ -63,6 +63,12 @@ def test_a_wrong_sign_is_found_although_the_service_follows_that_sun(service, co
     assert fix in found[0].mend
 
 
+@pytest.mark.parametrize("days", [True, 0, 17, 2.5, "3"])
+def test_days_must_be_a_whole_number_that_the_service_reaches(days):
+    with pytest.raises(solarcurve.InputError, match="must be from 1 to 16"):
+        solarcurve.forecast("run/model", days)
+
+
 def test_a_fault_of_the_service_is_not_put_down_to_the_users_data(service):
     service.weather = as_served(hours().shift(freq="2h"))
     (finding,) = solarcurve.check(ROOF, data=power(), label="start").findings

@@ -19,7 +19,7 @@ _FEWEST_HOURS = 3.0  # of daylight, that a day's unit is judged by
 _THOUSANDTH = (1 / 3000, 1 / 300)  # of the expected energy
 _HUNDREDFOLD = 100
 _SHIFTS = np.arange(-12, 12.1, 0.5)  # hours
-_SMALLEST_SHIFT = 1.0  # hours
+_SMALLEST_SHIFT = 1.0  # hours; on a single day, snow that slides off can do as much
 _FAINT = 0.02  # of the clear sky's peak
 _BRIGHTEST = 1.5  # times the clear sky's power
 _EVIDENCE = 1.0  # log of power over its ceiling, times hours
@@ -168,11 +168,12 @@ def _proven_shift(readings: _Readings, expected: Expected, faint_kw: float) -> f
     best, unexplained = misfit.argmin(), median(excess[on_time])
     explains = unexplained - excess[best] >= max(_EVIDENCE, _EVIDENCE_PER_DAY * days, unexplained / 2)
     fits = misfit[best] < _MISFIT_LEFT * median(misfit[on_time])
-    return float(_SHIFTS[best]) if explains and fits and abs(_SHIFTS[best]) >= _SMALLEST_SHIFT else 0.0
+    is_far = abs(_SHIFTS[best]) > _SMALLEST_SHIFT or (days > 1 and abs(_SHIFTS[best]) == _SMALLEST_SHIFT)
+    return float(_SHIFTS[best]) if explains and fits and is_far else 0.0
 
 
 def _clear_if_late(readings: _Readings, expected: Expected, hours: np.ndarray) -> np.ndarray:
-    """The clear-sky power of each reading, with a row for each of `hours`. Beyond the weather, the next day stands in."""
+    """The clear-sky power of each reading, with a row for each of `hours`. Outside, a nearer day stands in."""
     seconds = readings.seconds - _HOUR * hours[:, None]
     seconds += 24 * _HOUR * ((seconds < expected.seconds[0]).astype(int) - (seconds > expected.seconds[-1]))
     known = np.isfinite(expected.clear_kw)

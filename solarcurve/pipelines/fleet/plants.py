@@ -14,6 +14,7 @@ from typing import Any
 import pyarrow as pa
 import tomli_w
 
+from solarcurve.data.inputs import plant_key
 from solarcurve.data.io.formats import read_table
 from solarcurve.data.io.table import Table, parse_numbers
 from solarcurve.data.source import Listing
@@ -52,10 +53,10 @@ def find_plants(source: Path, table: Path | None, out: Path) -> tuple[list[Fleet
         except InputError as error:
             refusals.append(Refusal(place, str(error)))
         else:
-            by_name[plant_file.name.casefold()].append((place, plant_file))  # many file systems ignore case
+            by_name[plant_key(plant_file.name)].append((place, plant_file))  # many file systems ignore case
     for (_, plant_file), *namesakes in by_name.values():
         if namesakes:
-            places = " and ".join(place for place, _ in by_name[plant_file.name.casefold()][:5])
+            places = " and ".join(place for place, _ in by_name[plant_key(plant_file.name)][:5])
             refusals.append(
                 Refusal(plant_file.name, f'{places} share the name "{plant_file.name}". Give each plant its own.')
             )

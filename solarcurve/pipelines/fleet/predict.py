@@ -58,6 +58,13 @@ class FleetRun:
         self.plants = plant_folders(self.folder)
         if not self.plants:
             raise InputError(f"{self.folder} holds no trained plant. Its report.html says why.")
+        by_key: dict[str, str] = {}
+        for name in self.plants:
+            if (namesake := by_key.setdefault(plant_key(name), name)) != name:
+                raise InputError(
+                    f"{self.folder / 'plants'} holds both {quote(namesake)} and {quote(name)}, so one plant would "
+                    "count twice in the total. Delete the folder of the name that it no longer has."
+                )
 
     @property
     def summed(self) -> set[str]:

@@ -36,7 +36,7 @@ from solarcurve.pipelines.fleet.worker import (
     train_plant,
 )
 from solarcurve.pipelines.plant_file import PlantFile, first_held_out
-from solarcurve.pipelines.predict import plant_folders, write_correlations
+from solarcurve.pipelines.predict import plant_folders, write_correlations, write_untrained
 from solarcurve.pipelines.results import JobOutput
 from solarcurve.pipelines.tracking.job_results import JobResults, checked_copy
 from solarcurve.pipelines.tracking.runs import log_results, to_log_later
@@ -176,7 +176,7 @@ _SAVE_SECONDS = 60  # how far the report may lag, which shows if the fleet is ki
 
 
 class Ranking:
-    """Every plant's outcome so far, and the two files that show them."""
+    """Every plant's outcome so far, and the files that hold them."""
 
     def __init__(self, name: str, out: Path, plants: Sequence[FleetPlant], count: int) -> None:
         self._cause = "The fleet is still running, or was stopped. If it was stopped, run it again."
@@ -234,6 +234,7 @@ class Ranking:
         report = self._out / "report.html"
         if report.is_file():
             report.unlink()  # first, so that no kill leaves it beside another ranking
+        write_untrained(self._out, {row["name"]: row["status"] for row in rows})
         write_csv(self._out / "ranking.csv", pd.DataFrame(rows).drop(columns="folder"))
         write_text(report, page)
         self._saved = monotonic()

@@ -219,3 +219,47 @@ def test_one_wrong_week_is_found_in_months_of_minutes(caplog):
     weather.loc["2024-05-06":"2024-05-12", "ghi"] = weather["ghi"].shift(180)
     solarcurve.simulate(plant, weather)
     assert "about 3 h behind the sun from 2024-05-06" in caplog.text
+
+
+FORTNIGHT = with_extras(history(days=15, start="2024-05-06", seed=1)).drop(columns="power_kw")
+ON_SOME_DAYS = {
+    "ghi is 0 in every row in daylight": ("ghi", lambda ghi: 0 * ghi),
+    "kW/m²": ("ghi", lambda ghi: ghi / 1000),
+    "temp_air averages": ("temp_air", lambda celsius: 1.8 * celsius.clip(10, 17) + 32),
+}
+
+
+@pytest.mark.parametrize("said", ON_SOME_DAYS)
+@pytest.mark.parametrize(("last", "others"), [("2024-05-10", ":"), ("2024-05-14", ", and is as wrong on 4 more days")])
+def test_each_day_is_judged_as_it_would_be_alone(curve, said, last, others):
+    (name, spoil), weather = ON_SOME_DAYS[said], FORTNIGHT.copy()
+    weather.loc["2024-05-10":last, name] = spoil(weather[name])
+    with pytest.raises(InputError, match=f"on 2024-05-10{others}") as refusal:
+        curve.predict(weather, strict=True)
+    assert said in str(refusal.value)
+
+
+def test_a_clock_that_is_wrong_for_one_day_is_dated(curve):
+    weather = FORTNIGHT.copy()
+    weather.loc["2024-05-10", "ghi"] = weather["ghi"].shift(2)
+    with pytest.raises(InputError, match="2 h behind the sun from 2024-05-10"):
+        curve.predict(weather, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("first", "last", "steps"), [("09:00", "14:00", 6), ("12:00", "12:00", 1), ("00:00", "23:00", 14)]
+)
+def test_absent_rows_in_daylight_are_a_gap(curve, first, last, steps):
+    gappy = WEEK.drop(WEEK.loc[f"2024-05-08 {first}" : f"2024-05-08 {last}"].index)
+    with pytest.raises(InputError, match=f"gap in daylight: {steps} steps? without a row, the first on 2024-05-08"):
+        curve.predict(gappy.sample(frac=1, random_state=0), strict=True)
+
+
+def test_weather_without_its_nights_has_no_gap(curve):
+    curve.predict(WEEK[WEEK["ghi"] > 0], strict=True)
+
+
+def test_a_stamp_may_come_twice_only_with_the_same_weather(curve):
+    curve.predict(pd.concat([WEEK, WEEK[10:14]]), strict=True)
+    with pytest.raises(InputError, match="different values for one stamp, at 4 stamps from 2024-05-06 10:00"):
+        curve.predict(pd.concat([WEEK, WEEK[10:14].assign(ghi=200.0)]), strict=True)

@@ -1,6 +1,7 @@
 """`predict` and `forecast` on a fleet's folder."""
 
 import json
+import shutil
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -11,7 +12,7 @@ import pytest
 
 import solarcurve
 from solarcurve.pipelines.fleet import predict
-from solarcurve.pipelines.predict import write_correlations
+from solarcurve.pipelines.predict import write_correlations, write_untrained
 from tests.stand_ins import as_served, refusal
 from tests.synthetic import PLANT, SITE, history
 
@@ -140,6 +141,31 @@ def test_a_plant_that_could_not_be_trained_is_missed_and_an_unknown_correlation_
     assert "too wide" in finished.err
     found = predicted()
     np.testing.assert_allclose(found["partial total"], sum(found[name] for name in NAMES), rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("is_older", [False, True], ids=["this release", "an earlier one"])
+def test_a_ranking_that_a_spreadsheet_saved_again_does_not_make_the_sum_whole(cli, is_older):
+    if not is_older:
+        write_untrained(Path("out"), {"barn": "trained", "shed": "refused"})
+    Path("out/ranking.csv").write_text("name;status\nbarn;trained\n" + "shed;refused\n" * is_older, encoding="utf-8")
+    assert 'The rows "partial total" lack 1 plant: "shed"' in cli(*PREDICT).err
+
+
+def test_a_fleet_needs_no_ranking_unless_it_is_of_an_earlier_release(cli):
+    Path("out/ranking.csv").unlink()
+    assert "does not say whether every plant was trained" in cli(*PREDICT).err
+    write_untrained(Path("out"), {"barn": "trained"})
+    assert cli(*PREDICT).status == 0
+    assert "total" in predicted()
+
+
+def test_a_plant_that_was_renamed_in_case_alone_is_not_counted_twice(cli):
+    if Path("out/plants/Barn").exists():
+        pytest.skip("This file system ignores case.")
+    shutil.copytree("out/plants/barn", "out/plants/Barn")
+    finished = cli(*PREDICT)
+    assert (finished.status, 'both "Barn" and "barn"' in finished.err) == (2, True)
+    assert not Path("predicted.csv").exists()
 
 
 def test_several_processes_give_the_same_file_and_messages(cli, monkeypatch):
