@@ -277,7 +277,7 @@ def evaluate(
     comparison, warnings = _keep_common_rows(comparison)
     for name, model in loaded.items():
         warnings += model.doubts(name, comparison, dataset, plant_file.site)
-    scores = score_comparison(comparison) | {"by_lead": score_leads(comparison, replayed)}
+    scores: dict[str, Any] = score_comparison(comparison) | {"by_lead": score_leads(comparison, replayed)}
     daytime = _count_daytime(history, first_day, last_day)
     scores["rows"]["unscored"] = unscored = max(daytime - scores["rows"]["all"], 0)
     if unscored > _USUAL_GAPS * daytime:

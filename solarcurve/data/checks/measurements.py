@@ -60,7 +60,7 @@ def check_measurements(
 
     `seconds` are the middles of the readings, in time order, and `steps` the seconds that each stands for.
     """
-    is_sound, doubts = np.ones(len(seconds), dtype=bool), []
+    is_sound, doubts = np.ones(len(seconds), dtype=bool), list[str]()
     if not len(seconds) or not np.any(expected.clear_kw > 0):
         return Verdict(is_sound, doubts)
     due_kw = np.interp(seconds, expected.seconds, expected.power_kw)

@@ -120,9 +120,9 @@ def _warnings(
     seconds = _middles(rows)
     for name, values in columns.items():
         if name not in IRRADIANCES:
-            reading = Reading.of(name, files, step_hours) if name in UNITS else None
+            declared = Reading.of(name, files, step_hours) if name in UNITS else None
             column = _Column.of(name, values, seconds, rows.hours)
-            warnings.append(_column_fault(site, column, reading, trained.levels.get(name)))
+            warnings.append(_column_fault(site, column, declared, trained.levels.get(name)))
     return map(str, filter(None, warnings))
 
 
@@ -245,7 +245,7 @@ def _column_fault(
     seasons = np.array_split(whole, len(whole) // _SEASON_DAYS + 1)
     if not any(alone(at) for it in seasons for at in {it[means[it].argmin()], it[means[it].argmax()]}):
         return None
-    return _first_of({day[days.first[at]]: alone(at) for at in whole})
+    return _first_of({day[days.first[at]]: alone(at) for at in whole.tolist()})
 
 
 def _unit_fault(
