@@ -12,7 +12,10 @@ from experiments.meters import KINDS
 from experiments.plants import ALL_PLANTS, PLANTS, PublicPlant
 from experiments.prediction_checks import SOUND_PIECES, check_predictions
 from solarcurve.data.checks.history import Quality, assess
+from solarcurve.data.checks.magnitude import screen_power
+from solarcurve.data.dataset import Dataset
 from solarcurve.data.inputs import history_from_files
+from solarcurve.physics.system import System
 from solarcurve.pipelines.plant_file import read_plant_file
 
 # Documented by the publishers of the data, or plain in it. The other plants should have no finding.
@@ -20,6 +23,14 @@ KNOWN = {
     **{f"pvod{station:02}-sensor": "tilted_sensor" for station in (2, 3, 4)},
     **{f"bangkok-{weather}": "capacity_step" for weather in ("sensor", "nwp")},
 }
+
+
+_ALARMS = (*KINDS, "impossible_power", "unit_change", "sensor_drift")
+
+
+def _screened(dataset: Dataset, system: System) -> Quality:
+    """As for a history that was read from a file, and whose plant declares no capacity to vouch for it."""
+    return assess(screen_power(dataset, system.site, None), system)
 
 
 def _describe(quality: Quality) -> str:
@@ -44,9 +55,9 @@ def known_faults(plants: dict[str, PublicPlant]) -> pd.DataFrame:
     def cases() -> Iterator[tuple[str, str | None, Quality]]:
         yield "serf, as published", "daylight_saving", _serf_as_published()
         for name, plant in plants.items():
-            yield name, KNOWN.get(name), assess(plant.dataset, plant.system)
+            yield name, KNOWN.get(name), _screened(plant.dataset, plant.system)
             if len(plant.past.table):
-                yield f"{name}, training days", KNOWN.get(name), assess(plant.past, plant.system)
+                yield f"{name}, training days", KNOWN.get(name), _screened(plant.past, plant.system)
 
     rows = {
         name: {
@@ -70,8 +81,8 @@ def false_alarms(plants: dict[str, PublicPlant]) -> pd.DataFrame:
             if not month.table["power_kw"].max() > 0:
                 continue
             for dataset in (month, replace(month, table=month.table[["power_kw"]])):
-                found = [it.kind for it in assess(dataset, plant.system).findings]
-                rows.append({"plant": name, "trials": 1, **{kind: int(kind in found) for kind in KINDS}})
+                found = [it.kind for it in _screened(dataset, plant.system).findings]
+                rows.append({"plant": name, "trials": 1, **{kind: int(kind in found) for kind in _ALARMS}})
     table = pd.DataFrame(rows).groupby("plant", sort=False).sum()
     table.loc["all"] = table.sum()
     return table
@@ -79,7 +90,7 @@ def false_alarms(plants: dict[str, PublicPlant]) -> pd.DataFrame:
 
 def _with_power(plant: PublicPlant, power: pd.Series | np.ndarray) -> Quality:
     dataset = replace(plant.dataset, table=plant.dataset.table.assign(power_kw=power))
-    return assess(dataset, plant.system)
+    return _screened(dataset, plant.system)
 
 
 def _has(quality: Quality, kind: str, **values: object) -> float:
@@ -144,6 +155,20 @@ def _clip(plant: PublicPlant, power: pd.Series) -> float:
     return _with_power(plant, power.clip(upper=limit)).flags["clipped"][power >= limit].mean()
 
 
+def _tenfold(plant: PublicPlant, power: pd.Series) -> float:
+    chosen, _ = _on_some_bright_days(plant, power)
+    wrong = chosen & (power > 0)
+    return _with_power(plant, power.mask(wrong, 10 * power)).flags["out_of_range"][wrong].mean()
+
+
+def _watts(plant: PublicPlant, power: pd.Series) -> float:
+    known = power.dropna().index
+    at = known[int(0.7 * len(known))]
+    findings = _with_power(plant, power.where(power.index < at, 1000 * power)).findings
+    dates = [pd.Timestamp(it.values["date"], tz="UTC") for it in findings if it.kind == "unit_change"]
+    return float(len(dates) == 1 and abs(dates[0] - at) < pd.Timedelta(days=2))
+
+
 # Each gives 1 or 0 for a finding, or the share of the altered rows that were flagged.
 FAULTS = {
     "hour late": _shift,
@@ -154,6 +179,8 @@ FAULTS = {
     "capped": _curtail,
     "off": _outage,
     "clipped": _clip,
+    "tenfold": _tenfold,
+    "watts": _watts,
 }
 
 

@@ -71,6 +71,7 @@ def check_data(dataset: Dataset, system: System) -> CheckedData:
         )
     starts, duration = dataset.table.index, dataset.timing.duration
     quality, day = assess(dataset, system), solar_days(starts, duration, system.site.longitude)
+    weather = quality.drift.undo(weather) if quality.drift else weather
     parts = (starts[first : first + _PART_ROWS] for first in range(0, len(starts), _PART_ROWS))
     is_sunlit = np.concatenate([locate_sun(system.site, part, duration).up for part in parts])
     measured_kw = dataset.table["power_kw"].to_numpy().clip(0)

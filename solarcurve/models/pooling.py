@@ -37,7 +37,7 @@ from solarcurve.version import __version__
 # What a plant gives to a shared model, and the reasons for which it stays out.
 
 # The last is small, and the others are dealt with.
-_HARMLESS = ("capacity_step", "dead_sensor", "impossible_power", "unit_change", "interval_label")
+_HARMLESS = ("capacity_step", "dead_sensor", "impossible_power", "sensor_drift", "unit_change", "interval_label")
 _LEAST_MISFIT = 0.1  # added before two misfits are compared, so that two small ones count as alike
 _MISFIT_RATIOS = 0.5, 1.6
 

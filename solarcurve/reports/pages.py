@@ -83,6 +83,7 @@ _HEADINGS = {
     "longitude_sign": "The longitude has the wrong sign",
     "net_export": "The power comes from a grid meter",
     "power_sign": "The power has the wrong sign",
+    "sensor_drift": "The {column} sensor has grown dull",
     "tilted_sensor": "The irradiance sensor is tilted",
     "unit_change": "The unit of power changed on {date}",
     "unit_scale": "The unit of {column} is wrong",

@@ -20,6 +20,7 @@ from solarcurve.data.checks.plant import (
     tilted_sensor,
     unrelated_weather,
 )
+from solarcurve.data.checks.sensor_drift import SensorDrift
 from solarcurve.data.checks.units import energy_per_row, irradiance_scale, power_scale
 from solarcurve.data.dataset import Dataset
 from solarcurve.data.source import Source
@@ -35,6 +36,7 @@ class Quality:
     flags: pd.DataFrame  # a column of booleans for each flag
     findings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
+    drift: SensorDrift | None = None  # which is among the findings too
 
     @cached_property
     def usable(self) -> np.ndarray:
@@ -71,16 +73,20 @@ def assess(dataset: Dataset, system: System, reference: np.ndarray | None = None
         return Quality(flag(seen))
     not_pv = not_pv_power(sample)
     flags = _flag(seen, not_pv)
-    quality, screened = Quality(flags.iloc[rows]), magnitude_findings(seen)
+    quality, found = Quality(flags.iloc[rows]), magnitude_findings(seen)
     if not_pv is None:
-        return Quality(flags, (*screened, *_diagnose(sample, quality, dataset.sources)), _note_resolution(seen))
+        drift = SensorDrift.find(sample, quality.usable & ~quality.flags["clipped"].to_numpy())
+        if drift:  # or it would pass for steps in the plant
+            sample = replace(sample, dataset=replace(sample.dataset, table=drift.undo(sample.dataset.table)))
+            found.append(drift.finding)
+        return Quality(flags, (*found, *_diagnose(sample, quality, dataset.sources)), _note_resolution(seen), drift)
     # Under the wrong sun, true PV output also seems to idle by day or to run in the dark.
     if not_pv.kind != "counter" and (not sample.sensor or sample.sensor in dataset.lookups):
         not_pv = replace(not_pv, mend=f"{not_pv.mend} {_FIX_POSITION}")
     # Such a series says nothing of the clock, the orientation or the capacity, so the weather is judged alone.
     weather = replace(sample, dataset=replace(sample.dataset, table=sample.dataset.weather))
     rival = unrelated_weather(sample) if not_pv.kind == "zero_export" else []  # either makes bright days seem poor
-    return Quality(flags, (*screened, *rival, not_pv, *_diagnose(weather, quality, dataset.sources)))
+    return Quality(flags, (*found, *rival, not_pv, *_diagnose(weather, quality, dataset.sources)))
 
 
 def _sample(seen: Observations) -> tuple[np.ndarray, Observations | None]:

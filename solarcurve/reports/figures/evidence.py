@@ -7,7 +7,7 @@ import pandas as pd
 
 from solarcurve.data.checks.capacity_steps import daily_energy
 from solarcurve.data.checks.clock import DailyTiming, time_against_sun
-from solarcurve.data.checks.expected_power import Light, direction
+from solarcurve.data.checks.expected_power import Light, daily_ratio, direction
 from solarcurve.data.checks.magnitude import as_read
 from solarcurve.data.checks.observations import Finding, Observations, quantile
 from solarcurve.data.checks.plant import daily_clear_sky_indices
@@ -40,6 +40,7 @@ class Evidence:
             **dict.fromkeys(("unit_change", "impossible_power"), self._peaks_as_read),
             "latitude_sign": self._day_length,
             "capacity_step": self._capacity_step,
+            "sensor_drift": self._against_clear_sky,
             "tilted_sensor": self._sensor_plane,
             "azimuth_convention": self._array_plane,
             "dead_sensor": self._daily_range,
@@ -64,6 +65,14 @@ class Evidence:
         title = f"Daily energy {'for the same weather' if seen.driver else 'against a clear sky'}"
         height = Axis(f"% of the level before {long_date(date)}", 0, 150 * factor.max())
         return [Chart(title, marks, y=height, caption="" if seen.driver else "Overcast days are left out.")]
+
+    def _against_clear_sky(self, finding: Finding) -> list[Chart]:
+        seen, marks = self.seen, []
+        for name, colour in ((self._column(finding), ORANGE), ("power_kw", BLUE)):
+            index = daily_ratio(seen, seen[name], seen.ghi_clear, self.usable)
+            marks.append(Dots(self.dates, 100 * index / quantile(index, 0.95), label=_spell(name), colour=colour))
+        caption = "With a sound sensor, the best days of both stay together."
+        return [Chart("Each day against a clear sky", marks, y=Axis("% of its best days", low=0), caption=caption)]
 
     def _clock(self, finding: Finding) -> list[Chart]:
         name = self._column(finding)
