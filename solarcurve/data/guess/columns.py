@@ -29,7 +29,8 @@ _PATTERNS = {
     "poa_global": rf"\b(poa|gti|gpoa|ref ?cell)|(?=.*({_IRRADIANCE}|global)).*(plane|tilt|inclin)",
     "dni": r"\b(dni|bni)\b|direct ?normal|\bdirect ?wm",
     "dhi": r"\bdhi\b|diffus",
-    "ghi": rf"\b(ghi|ssrd|swdown|sw in|allsky sfc sw dwn)\b|global|shortwave|^(?!.*(direct|beam|net)).*({_IRRADIANCE})",
+    "ghi": rf"\b(ghi|ssrd|swdown|sw in|allsky sfc sw dwn)\b|global(?!.*power)|shortwave"
+    rf"|^(?!.*(direct|beam|net)).*({_IRRADIANCE})",
     "wind_speed": r"wind ?(sp|vel|gesch)|\b(ws|wspd|ws10m)\b|^wind( m s| km h| mph)?$",
     "cloud_cover": r"cloud ?(cover|frac|iness)|\bclouds\b|^cloud$|\btcc\b|bewölkung",
     "albedo": r"albedo",

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from solarcurve.data.prepare.series import increments
 from solarcurve.data.time.steps import HOUR
 from solarcurve.data.units import Unit
 
@@ -87,8 +88,8 @@ def find_course(times: np.ndarray, hours: np.ndarray, values: np.ndarray) -> Cou
     sign = -1.0 if np.sum(values) < 0 else 1.0
     values = amounts = values * sign
     if is_counter := np.ptp(times) >= _FEWEST_HOURS * HOUR and counts_upward(values):
-        amounts = np.diff(values, prepend=values[0]).clip(0)
-        amounts[np.isin(amounts, _wild_values(amounts))] = 0
+        follows = np.ones(len(values), bool)
+        amounts = np.nan_to_num(increments(values, follows, ~follows)[0])
         values = amounts * step / np.r_[step, spacings].clip(step)  # a rise over a gap is spread over it
     course = Course(
         sign=sign,

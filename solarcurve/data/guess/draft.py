@@ -23,7 +23,7 @@ from solarcurve.data.time.steps import DAY, HOUR, Label, find_step, refuse_daily
 from solarcurve.data.time.zones import find_zone
 from solarcurve.data.units import DRIVERS, UNITS, standard_unit
 from solarcurve.errors import InputError
-from solarcurve.formatting import quote, spell_duration
+from solarcurve.formatting import list_names, quote, spell_duration
 from solarcurve.physics.plant import Site
 
 Coordinates = tuple[float, float]
@@ -57,6 +57,8 @@ def draft_source(table: Table, site: Coordinates | None, answers: Answers) -> Dr
     time, issue = ((), None) if declared.time or declared.stamps is not None else guess_time(table)
     stamps = _draft_time(draft, table, time)
     taken = {*time, *declared.time, *([issue] if issue else [])}
+    if _is_named_utc(time, stamps):
+        answers = replace(answers, timezone="UTC")
     zone = stated_zone(table, time) or answers.timezone
     log = whole_log(table, stamps, taken, site[1] if site else None, zone, sort=not issue)
     logs = split_log(log, taken) if stamps and not issue and not declared.columns else [log]
@@ -85,6 +87,12 @@ def draft_source(table: Table, site: Coordinates | None, answers: Answers) -> Dr
             "0h", "guess", "how long ahead the forecasts that you will predict from are issued"
         )
     return draft
+
+
+def _is_named_utc(time: tuple[str, ...], stamps: Stamps | None) -> bool:
+    """Whether a name such as dateutc gives the zone of stamps that carry none."""
+    is_naive = stamps is not None and np.isnan(stamps.offsets).all()
+    return is_naive and any(re.search(r"(utc|gmt)(?!\W*\d)", name.casefold()) for name in time)
 
 
 def _draft_columns(
@@ -153,7 +161,7 @@ def _draft_rows(draft: Draft, logs: list[Log], log: Log, production: Production 
 
 
 def _entry(name: str, guess: ColumnGuess) -> Entry:
-    others = f"; or {', '.join(map(quote, guess.others[:3]))}" if guess.others else ""
+    others = f"; left out: {list_names(guess.others)}" if guess.others else ""
     if not guess.is_open:
         return Entry(_written(name, guess.column), "guess", guess.reason + others)
     return Entry(

@@ -82,7 +82,7 @@ def _with_time_of_day(table: Table, names: tuple[str, ...]) -> tuple[str, ...]:
         step = find_step(times)
         if not step or step >= DAY:
             return 0
-        is_written_as_time = ":" in table.text(names[-1]).iloc[-1]
+        is_written_as_time = table.text(names[-1]).str.contains(":").any()
         return len(times) if is_written_as_time or (np.diff(times) == step).mean() > 0.7 else 0
 
     others = sorted((it for it in table.columns if it not in names), key=lambda it: letters(it) not in PARTS)
@@ -220,31 +220,38 @@ _MOST_REGISTERS = 20
 
 def split_log(log: Log, taken: Collection[str]) -> list[Log]:
     """A log for each series in the table. `taken` are the time columns."""
-    labels = {}
-    shares_stamps = pd.Index(log.times).duplicated().mean() > 0.3
+    rows = _rows_with_readings(log)
+    times, labels = log.times[rows], {}
+    shares_stamps = pd.Index(times).duplicated().mean() > 0.3
     for field in log.table.fields:
-        if field.name not in taken and 1 < len(field.cells.unique()) <= min(MAX_MEMBERS, len(log.rows) / 2):
+        if field.name not in taken and 1 < len(field.cells.take(rows).unique()) <= min(MAX_MEMBERS, len(rows) / 2):
             kinds = _kinds(field)
             if "date" not in kinds and (shares_stamps or "text" in kinds or names_inverters(field.name, ())):
-                labels[field.name] = log.table.text(field.name)
+                labels[field.name] = log.table.text(field.name).iloc[rows]
     # Of columns that go together, such as a sensor's number, name and unit, the one with most words says most.
     names = sorted(labels, key=lambda it: (kind_of(labels[it].iloc[0]) != "text", -labels[it].nunique()))
     names = [it for it in names if not log.is_value_column(log.table.find(it))]
     for keys in (*combinations(names, 1), *combinations(names[:_TRIAL_COLUMNS], 2)):
         series, distinct = pd.MultiIndex.from_arrays([labels[key] for key in keys]).factorize()
-        if len(distinct) <= MAX_MEMBERS and _are_series(log, keys, series):
+        if len(distinct) <= MAX_MEMBERS and _are_series(replace(log, rows=rows), keys, series):
             groups = [[number] for number in range(len(distinct))]
-            if len(keys) == 1 and len(groups) <= _MOST_REGISTERS and tells_rows_apart(log.times, series):
-                groups = _taking_turns(list(distinct.get_level_values(0)), series, on_steps(log.times, series))
+            if len(keys) == 1 and len(groups) <= _MOST_REGISTERS and tells_rows_apart(times, series):
+                groups = _taking_turns(list(distinct.get_level_values(0)), series, on_steps(times, series))
             return [
                 replace(
                     log,
-                    rows=np.flatnonzero(np.isin(series, group)),
+                    rows=rows[np.isin(series, group)],
                     labels={key: tuple(distinct[it][at] for it in group) for at, key in enumerate(keys)},
                 )
                 for group in groups
             ]
     return [log]
+
+
+def _rows_with_readings(log: Log) -> np.ndarray:
+    """A logger's messages may share a stamp, and repeat its number, but they are no series."""
+    varying = [values for it in log.fields if np.nan_to_num(values := log.numbers(it.name)).var() > 0]
+    return np.flatnonzero(np.isfinite(varying).any(axis=0)) if varying else log.rows
 
 
 def _are_series(log: Log, keys: tuple[str, ...], series: np.ndarray) -> bool:
@@ -253,7 +260,7 @@ def _are_series(log: Log, keys: tuple[str, ...], series: np.ndarray) -> bool:
         return letters(keys[0]) == "entityid"
     if tells_rows_apart(log.times, series):
         return True
-    in_file_order = series[np.argsort(log.table.lines, kind="stable")]
+    in_file_order = series[np.argsort(log.table.lines[log.rows], kind="stable")]
     are_blocks = np.count_nonzero(np.diff(in_file_order)) == series.max()
     are_interleaved = np.count_nonzero(np.diff(series)) > 10 * series.max()
     return bool(are_blocks and are_interleaved and pd.MultiIndex.from_arrays([log.times, series]).is_unique)

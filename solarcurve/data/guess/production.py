@@ -34,7 +34,7 @@ _EXPORT = r"export|inject|feed|einspeis|teruglever|immess|immission|vertid|\bto 
 _OTHER_USE = r"consum|verbrauch|purchas|import|charg|load|batter|bezug|expected|forecast|predict|estimat|clear"
 # These follow the sun as well.
 _OTHER_QUANTITY = (
-    r"volt|spannung|current|strom\b|amp|\b[uvi] ?([ad]c|pv|mp|sc|oc)|elevation|altitude|\b(uvi?|lux)\b|sun"
+    r"volt|spannung|current|strom\b|\bamp|\b[uvi] ?([ad]c|pv|mp|sc|oc)|elevation|altitude|\b(uvi?|lux|sun)\b|sunshine"
 )
 _NEVER_POWER = r"factor|reactive|apparent|blind|efficien|ratio\b|specific|revenue|co2|\b(k?var?h?|kwp|eur|usd)\b"
 _OTHER_UNIT = r"[(\[]\s*(m?a|k?v|hz|%|h|°)\s*[)\]]"
@@ -161,7 +161,9 @@ def _sum(parts: Sequence[Candidate]) -> Candidate:
 
 
 def _unnumbered(name: str) -> str:
-    return re.sub(r"\d+|\b[abcrst]$|(?<=phase )[abcrst]\b|^[abc](?= phase)", "#", words(name))
+    """A name with # for its numbers, and for a letter that counts phases or parts."""
+    lettered = re.sub(r"\b[abcrst]$|(?<=phase )[abcrst]\b|^[abc](?= phase)", "#", words(name))
+    return re.sub(r"\d+", "#", lettered.removesuffix(" #")) if re.search(r"\d", lettered) else lettered
 
 
 def _gathered(candidates: Sequence[Candidate], keys: Sequence[object]) -> list[list[Candidate]]:
@@ -189,10 +191,13 @@ def _without_their_total(parts: list[Candidate]) -> list[list[Candidate]]:
 
 def _summed_over_columns(candidates: Sequence[Candidate]) -> list[Candidate]:
     """Columns whose names differ by a number alone, as those of inverters, strings, phases and tariffs do."""
-    keys = [
-        (id(it.logs[0]), _unnumbered(it.names[0]) if it.is_named and not re.search(_PLANTS, it.text) else it.names)
-        for it in candidates
-    ]
+
+    def kind(candidate: Candidate) -> object:
+        name = _unnumbered(candidate.names[0])
+        is_part = names_inverters(name, ()) or (candidate.is_named and not re.search(_PLANTS, name))
+        return id(candidate.logs[0]), name if is_part else candidate.names
+
+    keys = list(map(kind, candidates))
     return [_sum(parts) for group in _gathered(candidates, keys) for parts in _without_their_total(group)]
 
 
@@ -323,7 +328,8 @@ def _unit(best: Candidate, sunny: Sequence[Candidate], answers: Answers) -> tupl
 def _unit_by_size(candidate: Candidate) -> str:
     """Most plants that log thousands, or hundreds without a fraction, are roofs that log watts."""
     course = candidate.course
-    is_amount = course.is_counter or bool(re.search(_ENERGY, candidate.text))
+    is_state = candidate.logs[0].table.declared.holds or re.search("power|leistung", candidate.text)
+    is_amount = course.is_counter or bool(re.search(_ENERGY, candidate.text) and not is_state)
     peak = course.peak / course.step_hours if is_amount else course.peak
     return ("W" if peak > (100 if course.is_whole else 500) else "kW") + "h" * is_amount
 

@@ -77,6 +77,20 @@ def read_sma(data: bytes, origin: str, options: Source) -> Table:
     return table
 
 
+def is_solar_log(head: str) -> bool:
+    return head.startswith("m[mi++]=")
+
+
+def read_solar_log(data: bytes, origin: str, options: Source) -> Table:
+    """Solar-Log's min_day.js: after the stamp, a block for each device, which begins with its AC power in W."""
+    rows = [line.split("|") for line in re.findall(r'(?m)^m\[mi\+\+\]="(.*)"', data.decode())]
+    frame = pd.DataFrame([[float(block.partition(";")[0]) for block in blocks] for _, *blocks in rows])
+    table = table_from(frame.rename(columns=lambda device: f"Pac {device + 1} (W)"), origin, options)
+    table.fields.insert(0, Field("time", pa.array([row[0] for row in rows], pa.large_string())))
+    table.declared = Declared(time=("time",), time_format="day-first")
+    return table
+
+
 def is_toa5(head: str) -> bool:
     return head.lstrip('"').startswith("TOA5")
 

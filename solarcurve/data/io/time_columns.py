@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -180,6 +181,7 @@ def read_stamps(table: Table, names: tuple[str, ...], time_format: str | None) -
     cells = fields[0].cells
     is_whole = len(fields) == 1 and cells.type == pa.large_string() and not cells.null_count and pattern is None
     text = cells if is_whole else _joined(table, names, numbers)
+    text = text if pattern else _with_the_files_date(table, text)
     hints = [time_format or "", *(name for field in fields for name in (field.name, *field.aliases))]
     order = next(filter(None, map(dates.order_in, hints)), None)
     if pattern and not re.search(r"%:?[zZ]", pattern):
@@ -233,6 +235,21 @@ def _joined(table: Table, names: tuple[str, ...], numbers: list[np.ndarray | Non
         columns[1] = pc.replace_substring_regex(columns[1], r"^1899-12-3[01][T ]", "")
     joined = pc.binary_join_element_wise(*columns, pa.scalar(" ", pa.large_string()))
     return pc.utf8_trim_whitespace(joined)
+
+
+def _with_the_files_date(table: Table, text: pa.Array) -> pa.Array:
+    """A logger that writes a file a day may give only the time in the rows, and the date above them or in the name."""
+    is_time = pc.match_substring_regex(spread(text), rf"^\s*({_TIME})?\s*$")
+    if not pc.all(is_time).as_py():
+        return text
+    written = dates.find_dates(f"{Path(table.origin).name}\n{table.title}")
+    readings = [set(dates.read_date(it).values()) for it in written]
+    # Two dates leave it open, and a time that comes again belongs to another day.
+    if not written or not set.intersection(*readings) or len(text.unique()) < 0.9 * len(text):
+        return text
+    day = min(written, key=lambda it: len(set(dates.read_date(it).values())))
+    table.notes.append(f"{table.origin}: its rows have only a time of day, and were dated {day}.")
+    return pc.replace_substring_regex(text, r"^\s*(\d)", rf"{day} \1")
 
 
 def _from_iso(text: pa.Array) -> Stamps | None:
@@ -289,7 +306,7 @@ def _from_text(table: Table, name: str, written: pa.Array, order: str | None, pa
     text = _with_am_and_pm(text)
     parts = pc.extract_regex(text, _PARTS)
     times, time_rows = _distinct(pc.fill_null(pc.struct_field(parts, "time"), ""))
-    seconds = np.array([dates.read_time_of_day(it) for it in times], float)[time_rows]
+    seconds = np.array(dates.read_times_of_day(times), float)[time_rows]
 
     endings, ending_rows = _distinct(pc.fill_null(pc.struct_field(parts, "after"), ""))
     endings = [re.sub(r"^(Z|[+-]\d\d:?\d\d)/", "/", it) for it in endings]  # an ISO period repeats its offset

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from datetime import date
 
 # Longer beginnings first where two months share one (juin, juillet).
@@ -51,6 +52,12 @@ def looks_like_date(text: str) -> bool:
     )
 
 
+def find_dates(text: str) -> list[str]:
+    """The distinct dates in a title or a file's name, as they are written."""
+    found = re.findall(r"(?<!\d)(\d{4}[-/._]\d\d?[-/._]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|(?:19|20)\d{6})(?!\d)", text)
+    return [it for it in dict.fromkeys(found) if read_date(it)]
+
+
 def _month(word: str) -> int | None:
     plain = unicodedata.normalize("NFKD", word).encode("ascii", "ignore").decode().lower()
     if plain in _WEEKDAYS_LIKE_MONTHS or len(plain) > 10:
@@ -95,13 +102,21 @@ def order_in(pattern: str) -> str | None:
     return next((name for name, order in ORDERS.items() if order == spelled), None)
 
 
+def read_times_of_day(texts: Sequence[str]) -> list[float | None]:
+    """On a clock that calls midnight 0 AM and has no 12 PM, 12 AM is noon."""
+    hours = {(int(it[1]), it[2].lower()) for text in texts if (it := re.match(r"(\d+).*?([AaPp])", text))}
+    if (0, "a") in hours and (12, "p") not in hours:
+        texts = [re.sub(r"^(12\D.*?)[Aa]", r"\1p", text) for text in texts]
+    return list(map(read_time_of_day, texts))
+
+
 def read_time_of_day(text: str) -> float | None:
     """Seconds since midnight. 24:00 is the end of the day."""
     if not text:
         return 0.0
     hour, minute, second = (float(part.replace(",", ".")) for part in [*re.findall(r"\d+(?:[.,]\d+)?", text), "0"][:3])
     if half := re.search(r"[ap]", text, re.IGNORECASE):
-        if hour > 12:
+        if hour > 12 and (half[0].lower() == "a" or hour > 23):
             return None
         hour = hour % 12 + 12 * (half[0].lower() == "p")
     seconds = hour * 3600 + minute * 60 + second

@@ -166,6 +166,31 @@ EXPORTS = {
     "a date, an hour and a minute": lines(
         "date,hour,minute,kW", (f"{t[:10]},{t[11:13]},{t[14:16]},{p}" for t, p in ROWS)
     ),
+    "messages that share a stamp": lines(
+        "time;Inverter No.;Energy [Ws];Description",
+        (f"{t[:14]}17:05Z;01;;{text}" for t in UTC[KW == 0] for text in ("Display", "Logging Start")),
+        (f"{t};1;{p * 1.8e6:.0f};" for t, p in ROWS),
+    ),
+    "late stamps and blank nights": lines(
+        "time,active_power", (f"{t[:17]}{10 + n % 4}Z,{p * 1000 or ''}" for n, (t, p) in enumerate(ROWS))
+    ),
+    "roofs with numbers and letters": lines(
+        "t,H31_PVA_a,H31_PVA_b,H22_PVA", (f"{t},{p * 0.2:.3f},{p * 0.35:.4f},{p * 0.45:.4f}" for t, p in ROWS)
+    ),
+    "a counter that reads zero while the inverter sleeps": lines(
+        "t,E-Total", (f"{t},{0 if t[11:13] < '02' else c}" for t, c in zip(UTC, COUNTER, strict=True))
+    ),
+    "a clock whose noon is 12 AM": lines(
+        "Tag,Uhrzeit,P",
+        (
+            f"{t:%F},{t.hour - 12 * (t.hour > 12)}:{t:%M} {'AP'[t.hour > 12]}M,{p}"
+            for t, p in zip(TIMES, KW, strict=True)
+        ),
+    ),
+    "solar-log": lines(
+        f'm[mi++]="{t:%d.%m.%y %T}|{p * 750:.0f};{p * 800:.0f};9;350|{p * 250:.0f};{p * 270:.0f};3;360"'
+        for t, p in zip(TIMES[::-1], KW[::-1], strict=True)
+    ),
     "zone name and offset": json.dumps(
         {"unit": "Wh", "values": [{"date": f"{t[:10]} {t[11:19]} CEST+0200", "value": p * 500} for t, p in ROWS]}
     ),
@@ -224,6 +249,20 @@ def test_other_separators_letters_and_dates_read_the_same_with_only_the_zone(fil
 def test_output_is_found_in_utc_stamps_from_the_other_side_of_the_world(files):
     text = lines("t,a,b", (f"{t},{p},{0.5 + p / 9}" for t, p in zip(UTC, np.roll(KW, 26), strict=True)))
     assert energy(drafted(files, text, site=(None, None))) == pytest.approx(KWH)
+
+
+@pytest.mark.parametrize(("name", "title"), [("log 2024-06-13.csv", "Roof"), ("data.csv", "Day: 13.06.2024")])
+def test_times_of_day_take_their_date_from_the_title_or_the_name(files, name, title):
+    text = lines(title, "time,p", (f"{t[11:16]},{p}" for t, p in ROWS[:48]))
+    power = files.read(text, name).table.power_kw
+    assert list(power.index) == list(TIMES[:48].tz_localize("UTC"))
+    with pytest.raises(InputError, match="cannot be read as a date"):
+        files.read(text, "log 2024-06-13 to 2024-06-14.csv")
+
+
+def test_a_column_named_utc_keeps_its_zone(files):
+    dataset = drafted(files, lines("dateutc,p", (f"{t[:-1]},{p}" for t, p in ROWS)), timezone="Europe/Amsterdam")
+    assert dataset.table.index[0] == pd.Timestamp(UTC[0])
 
 
 def test_late_polls_are_no_gaps_and_a_heat_sink_is_not_the_air(files):
