@@ -103,10 +103,11 @@ def test_flags_answer_what_is_asked_and_correct_what_is_guessed(cli, flags, shar
     [
         ("Power (kW)", 0.5 + (KW == 0), (), "does not follow the sun"),
         ("G", KW * 220, (), "may be irradiance"),
+        ("AC_POWER", KW * 233.3, (), "may be in W or kW"),
         ("Power (kW)", KW * 1000, ("--capacity", 5), "does not fit 5 kW"),
     ],
 )
-def test_what_the_values_contradict_is_asked_and_not_mapped(cli, header, values, flags, asked):
+def test_what_the_values_contradict_or_leave_open_is_asked_and_not_mapped(cli, header, values, flags, asked):
     Path("log.csv").write_text(lines(f"t,{header}", (f"{t},{it}" for t, it in zip(UTC, values, strict=True))))
     assert asked in cli("init", "log.csv", *SITE, *flags).out.partition("Fill in:")[2]
     assert not read_plant_file("plant.toml").data[0].columns

@@ -34,7 +34,7 @@ class Course:
     peak: float
     total: float  # the sum of the values
     integral: float  # the sum of the values times their hours
-    is_whole: bool  # whether all values are whole numbers
+    is_whole: bool  # whether most values other than zero are whole numbers
     fit: float = np.nan  # R² of the sun's arc to the mean day; NaN if too few hours of the day have a value
     noon: float = np.nan  # the hour at which that arc peaks
     is_still_at_night: bool = False
@@ -84,7 +84,7 @@ def find_course(times: np.ndarray, hours: np.ndarray, values: np.ndarray) -> Cou
     step = float(np.median(spacings[spacings > 0])) if (spacings > 0).any() else 1.0
     lengths = np.r_[spacings, step].clip(0, 3 * step)
 
-    is_whole = not (values % 1).any()
+    is_whole = bool(np.count_nonzero(values % 1) < np.count_nonzero(values) / 4)
     sign = -1.0 if np.sum(values) < 0 else 1.0
     values = amounts = values * sign
     if is_counter := np.ptp(times) >= _FEWEST_HOURS * HOUR and counts_upward(values):
@@ -96,7 +96,7 @@ def find_course(times: np.ndarray, hours: np.ndarray, values: np.ndarray) -> Cou
         is_counter=bool(is_counter),
         codes=tuple(wild.tolist()) if len(wild) <= _MOST_CODES else (),
         step_hours=step,
-        peak=float(np.quantile(values, 0.999, method="lower")),
+        peak=float(np.quantile(values, 0.999, method="higher")),
         total=float(amounts.sum()),
         integral=float(values @ lengths),
         is_whole=is_whole,

@@ -20,7 +20,7 @@ from solarcurve.data.io.table import Field, Table, words
 from solarcurve.data.source import Column
 from solarcurve.data.units import UNITS, spell_unit
 from solarcurve.errors import InputError
-from solarcurve.formatting import quote
+from solarcurve.formatting import number, quote
 
 _POWER = UNITS["power"]
 # Matched against a name's lower-case words.
@@ -43,6 +43,7 @@ _PLANTS = r"plant|site|station|system|customer|house|anlage|location"
 _NEAR_FIT = 0.1  # of R², within which two candidates follow the sun equally well
 _NEAR_SIZE = 0.85  # such as AC to DC
 _OF_CAPACITY = (0.1, 1.3)  # where a peak lies
+_OF_EITHER = (500, 1500)  # the peak of a balcony in W, and of a central inverter in kW
 _OF_LIGHT = (300, 1400)  # where the peak of irradiance in W/m² lies
 
 
@@ -308,12 +309,15 @@ def _unit(best: Candidate, sunny: Sequence[Candidate], answers: Answers) -> tupl
     if not best.unit:
         energies = [it.course.energy_in(_POWER[it.unit]) for it in sunny if it.unit]
         agreeing = [it for it in units if np.isclose(energies, course.energy_in(_POWER[it]), rtol=0.1).any()]
+        titled = _units_in_title(best.logs[0].table, units)
         witnesses = {
             "in this unit it agrees with another column": agreeing,
-            "the unit stands above the table": _units_in_title(best.logs[0].table, units),
+            "the unit stands above the table": titled,
             "the unit is judged from the capacity": units if capacity_kw else [],
-            f"the unit is judged from a peak of {course.peak:.4g}": [usual],
+            f"the unit is judged from a peak of {number(course.peak)}": [usual],
         }
+        if not (capacity_kw or agreeing or titled) and _may_be_either(best):
+            return None, f"a peak of {number(course.peak)} may be in {usual} or k{usual}. Give --unit or --capacity"
     for reason, proposed in witnesses.items():
         for unit in proposed:
             if not capacity_kw or _OF_CAPACITY[0] < course.peak_in(_POWER[unit]) / capacity_kw < _OF_CAPACITY[1]:
@@ -321,17 +325,32 @@ def _unit(best: Candidate, sunny: Sequence[Candidate], answers: Answers) -> tupl
     stated = f" {best.unit}" if best.unit else ""
     return (
         None,
-        f"a peak of {course.peak:.4g}{stated} does not fit {capacity_kw:g} kW. Give --unit, or another --capacity",
+        f"a peak of {number(course.peak)}{stated} does not fit {capacity_kw:g} kW. Give --unit, or another --capacity",
     )
 
 
-def _unit_by_size(candidate: Candidate) -> str:
-    """Most plants that log thousands, or hundreds without a fraction, are roofs that log watts."""
-    course = candidate.course
+def _is_amount(candidate: Candidate) -> bool:
     is_state = candidate.logs[0].table.declared.holds or re.search("power|leistung", candidate.text)
-    is_amount = course.is_counter or bool(re.search(_ENERGY, candidate.text) and not is_state)
-    peak = course.peak / course.step_hours if is_amount else course.peak
-    return ("W" if peak > (100 if course.is_whole else 500) else "kW") + "h" * is_amount
+    return candidate.course.is_counter or bool(re.search(_ENERGY, candidate.text) and not is_state)
+
+
+def _hourly_peak(candidate: Candidate) -> float:
+    return candidate.course.peak_in(_POWER["kWh" if _is_amount(candidate) else "kW"])
+
+
+def _logs_watts(candidate: Candidate) -> bool:
+    """A roof's logger writes watts without a fraction, and home automation sees no large plant."""
+    return candidate.course.is_whole or candidate.logs[0].table.declared.holds
+
+
+def _unit_by_size(candidate: Candidate) -> str:
+    """Most plants that log a peak of thousands are roofs that log watts."""
+    is_watts = _hourly_peak(candidate) > (100 if _logs_watts(candidate) else _OF_EITHER[0])
+    return ("W" if is_watts else "kW") + "h" * _is_amount(candidate)
+
+
+def _may_be_either(candidate: Candidate) -> bool:
+    return _OF_EITHER[0] < _hourly_peak(candidate) < _OF_EITHER[1] and not _logs_watts(candidate)
 
 
 def _units_in_title(table: Table, units: Sequence[str]) -> list[str]:
