@@ -16,7 +16,7 @@ from solarcurve.data.guess.production import Answers, Production, explain_unread
 from solarcurve.data.io.files import keep_where
 from solarcurve.data.io.grid_files import NO_RUN, read_contents, recognise
 from solarcurve.data.io.grids import stated_label
-from solarcurve.data.io.table import AmbiguousFileError, Table, words
+from solarcurve.data.io.table import AmbiguousFileError, Table, thousands_mark, words
 from solarcurve.data.io.time_columns import Stamps, file_stamps, stated_zone
 from solarcurve.data.source import Column, Source
 from solarcurve.data.time.steps import DAY, HOUR, Label, find_step, refuse_daily_totals, timedelta
@@ -53,7 +53,7 @@ def draft_source(table: Table, site: Coordinates | None, answers: Answers) -> Dr
     """Of the `answers`, those that name a column apply only if the table has it."""
     draft, declared = Draft(f"{len(table):,} rows"), table.declared
     where = {table.find(name).name: it if it[1:] else it[0] for name, it in answers.where.items() if name in table}
-    table = keep_where(table, where)
+    table = _draft_decimal(draft, keep_where(table, where))
     time, issue = ((), None) if declared.time or declared.stamps is not None else guess_time(table)
     stamps = _draft_time(draft, table, time)
     taken = {*time, *declared.time, *([issue] if issue else [])}
@@ -87,6 +87,16 @@ def draft_source(table: Table, site: Coordinates | None, answers: Answers) -> Dr
             "0h", "guess", "how long ahead the forecasts that you will predict from are issued"
         )
     return draft
+
+
+def _draft_decimal(draft: Draft, table: Table) -> Table:
+    """The table with its decimal mark settled, where only the size of the values can do that."""
+    marks = {thousands_mark(it.cells) for it in table.fields if it.is_text} - {None}
+    decimal = "." if marks == {","} else ","
+    if len(marks) != 1 or table.decimal_elsewhere == decimal:
+        return table
+    draft.settings["decimal"] = Entry(decimal, "guess", f"{quote(marks.pop())} stands only in values from 1000 up")
+    return replace(table, options=table.options.replace(decimal=decimal))
 
 
 def _is_named_utc(time: tuple[str, ...], stamps: Stamps | None) -> bool:

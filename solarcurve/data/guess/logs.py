@@ -14,7 +14,7 @@ import pyarrow as pa
 from solarcurve.data.guess.daylight import Course, find_course
 from solarcurve.data.io.files import find_messages, names_inverters, on_steps, tells_rows_apart
 from solarcurve.data.io.layout import kind_of
-from solarcurve.data.io.table import Field, Table, letters, spread, words
+from solarcurve.data.io.table import Field, Table, letters, parse_numbers, spread, words
 from solarcurve.data.io.time_columns import PARTS, Stamps, read_stamps
 from solarcurve.data.time.steps import DAY, HOUR, find_step
 from solarcurve.data.time.zones import find_zone
@@ -110,7 +110,7 @@ class Log:
 
     table: Table
     fields: list[Field]  # those that hold numbers
-    all_numbers: Callable[[str], np.ndarray | None]
+    all_numbers: Callable[[str], np.ndarray]
     all_stamps: Stamps
     all_hours: np.ndarray  # the time of day, by the sun if possible
     noon: float | None  # on those hours, if it is known
@@ -126,12 +126,7 @@ class Log:
         return self.all_stamps.clock[self.rows].astype(np.int64)
 
     def numbers(self, name: str) -> np.ndarray:
-        """All missing if the column is not one of numbers. In a long table, only other series may hold words."""
-        values = self.all_numbers(name)
-        if values is not None:
-            return values[self.rows]
-        values = _numbers(self.table.take(self.rows), name) if self.labels else None
-        return np.full(len(self.rows), np.nan) if values is None else values
+        return self.all_numbers(name)[self.rows]
 
     def course(self, name: str) -> Course | None:
         return find_course(self.times, self.all_hours[self.rows], self.numbers(name))
@@ -168,11 +163,15 @@ def whole_log(
     return Log(table, fields, cache(partial(_numbers, table)), stamps, hours, noon, np.arange(len(rows)), {})
 
 
-def _numbers(table: Table, name: str) -> np.ndarray | None:
+def _numbers(table: Table, name: str) -> np.ndarray:
+    """A faulty cell must not make another column win, so it is a gap here. The reader will name it."""
     try:
         return table.numbers(name)
     except InputError:
-        return None
+        field = table.find(name)
+        if not field.is_text:
+            return np.full(len(table), np.nan)
+        return parse_numbers(field.cells, table.options.decimal, lambda: table.decimal_elsewhere or ".").values
 
 
 def _hours_of_day(stamps: Stamps, longitude: float | None, zone: str | None) -> tuple[np.ndarray, float | None]:

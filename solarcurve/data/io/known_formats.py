@@ -238,7 +238,7 @@ _PVGIS_NAMES = {
     "temp_air": "T2m",
     "wind_speed": "WS10m",
 }
-_PVGIS_JSON = r'(?s)\{\s*"inputs":\s*\{\s*"location".*"(tmy_)?hourly":'
+_PVGIS_JSON = r'(?s)\{\s*"(inputs|outputs|meta)":.*"T2m"'
 _PVGIS_PLANE_PARTS = ("Gb(i)", "Gd(i)", "Gr(i)")
 
 

@@ -91,6 +91,16 @@ def decimal_mark(columns: Iterable[pa.Array]) -> str | None:
     return proven.pop() if len(proven) == 1 else None
 
 
+def thousands_mark(cells: pa.Array) -> str | None:
+    """The mark in a column of whole hundreds and values such as 1,234. As a decimal mark it would be in both."""
+    text = sample(cells)
+    marked = text.filter(_matches(text, r"^[+-]?[\d.,]*[.,]\d+$"))
+    if not len(marked) or not _matches(marked, _EITHER).all() or _matches(text, r"^[+-]?[1-9]\d\d$").sum() < 2:
+        return None
+    marks = {it[-4] for it in marked.to_pylist()}
+    return marks.pop() if len(marks) == 1 and not _matches(text, r"^[+-]?\d{4,}$").any() else None
+
+
 def spread(cells: pa.Array) -> pa.Array:
     """A thousand or two cells from all over a column. The stride is odd, so that it is never a whole day."""
     return cells.take(np.arange(0, len(cells), len(cells) // 1000 | 1))

@@ -191,6 +191,12 @@ EXPORTS = {
         f'm[mi++]="{t:%d.%m.%y %T}|{p * 750:.0f};{p * 800:.0f};9;350|{p * 250:.0f};{p * 270:.0f};3;360"'
         for t, p in zip(TIMES[::-1], KW[::-1], strict=True)
     ),
+    **{
+        f"thousands marked by {name}": lines(
+            "t;P;Export", (f"{t};{p * 1000:_.0f};{p * 200:.0f}" for t, p in ROWS)
+        ).replace("_", mark)
+        for name, mark in {"commas": ",", "points": "."}.items()
+    },
     "zone name and offset": json.dumps(
         {"unit": "Wh", "values": [{"date": f"{t[:10]} {t[11:19]} CEST+0200", "value": p * 500} for t, p in ROWS]}
     ),
@@ -263,6 +269,12 @@ def test_times_of_day_take_their_date_from_the_title_or_the_name(files, name, ti
 def test_a_column_named_utc_keeps_its_zone(files):
     dataset = drafted(files, lines("dateutc,p", (f"{t[:-1]},{p}" for t, p in ROWS)), timezone="Europe/Amsterdam")
     assert dataset.table.index[0] == pd.Timestamp(UTC[0])
+
+
+def test_a_faulty_cell_is_named_and_does_not_hand_the_choice_to_another_column(files):
+    text = lines("t,Pac,Export", (f"{t},{'1..2' if t == UTC[20] else p},{p / 2}" for t, p in ROWS))
+    with pytest.raises(InputError, match=r'line 22, column "Pac"'):
+        drafted(files, text)
 
 
 def test_late_polls_are_no_gaps_and_a_heat_sink_is_not_the_air(files):
