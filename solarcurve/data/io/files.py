@@ -167,7 +167,7 @@ def find_messages(times: np.ndarray, empty: np.ndarray) -> np.ndarray:
         return none
     readings = np.unique(times[~empty])
     step, spacings = find_step(readings), np.diff(np.unique(times))
-    if step is None or (np.abs(spacings - step) <= step / 8).mean() > 0.9:
+    if step is None or np.isclose(spacings, np.median(spacings), rtol=1 / 8).mean() > 0.9:
         return none
     return empty & (times % step != commonest(readings % step)[0])
 
