@@ -123,6 +123,13 @@ def test_a_faulty_flag_is_named_and_nothing_is_written(cli, flag):
     assert not Path("plant.toml").exists()
 
 
+def test_a_unit_does_not_turn_a_column_of_weather_into_power(cli):
+    Path("weather.csv").write_text(lines("t,ghi,etr", (f"{t},{p * 200},{p * 300}" for t, p in ROWS)))
+    Path("roof.csv").write_text(lines("t,Dach", (f"{t},{p * 200}" for t, p in ROWS)))
+    assert "FILL IN" not in cli("init", "weather.csv", "roof.csv", *SITE, "--unit", "W").out
+    np.testing.assert_allclose(read().power_kw, KW / 5)
+
+
 def test_names_stay_text_in_the_plant_file(cli, hourly):
     name = 'power "east" \\ # [site] (kW)'
     pd.DataFrame({name: hourly.power_kw, "x\n[evil]": 1}).to_csv("log.csv", index_label="time")

@@ -285,11 +285,12 @@ def _has_rivals(best: Candidate, others: Sequence[Candidate]) -> bool:
 def _doubt(best: Candidate, answers: Answers) -> str | None:
     """Why a series that follows the sun, and that no name calls power, may be something else."""
     log = best.logs[0]
-    if best.is_named or answers.unit:
+    if best.is_named:
         return None
     if any(weather_named(it) not in (None, "temp_air", "temp_module") for it in log.fields):
         return "it follows the sun, but stands among weather"
-    if _OF_LIGHT[0] < best.course.peak < _OF_LIGHT[1] and not (best.course.is_counter or answers.capacity_kw):
+    is_sized = best.course.is_counter or answers.unit or answers.capacity_kw
+    if _OF_LIGHT[0] < best.course.peak < _OF_LIGHT[1] and not is_sized:
         return "it follows the sun, but may be irradiance"
     return None
 
