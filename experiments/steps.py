@@ -10,7 +10,7 @@ import pandas as pd
 
 from experiments.common import argument_parser, publish
 from experiments.plants import ALL_PLANTS, PublicPlant, prepared
-from solarcurve.data.checks.capacity_steps import capacity_steps
+from solarcurve.data.checks.capacity_steps import capacity_steps, daily_energy
 from solarcurve.data.checks.history import flag_rows
 from solarcurve.data.checks.observations import Observations
 
@@ -25,11 +25,15 @@ _MORE = "golden4-poa", "stf-poa", "bolzano-poa", "vegas-a-satellite", "lakeland-
 LOADERS: dict[str, Callable[[Path], PublicPlant]] = ALL_PLANTS | {name: partial(prepared, name=name) for name in _MORE}
 
 
+def observe(plant: PublicPlant, table: pd.DataFrame) -> tuple[Observations, np.ndarray]:
+    """The record `table` as the checks see it, and its usable rows."""
+    dataset = replace(plant.dataset, table=table)
+    return Observations.of(dataset, plant.system, None), flag_rows(dataset, plant.system, None).usable
+
+
 def steps_in(plant: PublicPlant, table: pd.DataFrame) -> pd.DataFrame:
     """The steps that `check` finds if the plant's record is `table`."""
-    dataset = replace(plant.dataset, table=table)
-    usable = flag_rows(dataset, plant.system, None).usable
-    found = [it.values for it in capacity_steps(Observations.of(dataset, plant.system, None), usable)]
+    found = [it.values for it in capacity_steps(*observe(plant, table))]
     steps = pd.DataFrame(found, columns=["at", "date", "ratio", "standard_error"])
     return steps.assign(at=pd.to_datetime(steps["at"], utc=True))
 
@@ -44,18 +48,18 @@ def planted(plant: PublicPlant, table: pd.DataFrame, at: pd.Timestamp, ratio: fl
     return {"dated": 1.0, "size_error": error, "covered": float(error < 2 * near["standard_error"].iloc[0])}
 
 
-def calm_record(plant: PublicPlant, random: np.random.Generator) -> pd.DataFrame:
-    """Three years with real noise, snow and outages, but no step.
-
-    The slow change in the plant's yield is divided out. Each ten days of the calendar then come from a random year.
-    """
+def without_trend(plant: PublicPlant) -> pd.DataFrame:
+    """The plant's record, with the power divided by the median performance index of the year around it."""
     table = plant.dataset.table
-    days = (table.index + pd.Timedelta(hours=plant.system.site.longitude / 15)).floor("D")
-    light = "poa_global" if "poa_global" in table else "ghi"
-    sums = table[["power_kw", light]].where(table["power_kw"].gt(0) & table[light].gt(200)).groupby(days).sum()
-    trend = (sums["power_kw"] / sums[light]).rolling(365, center=True, min_periods=120).median().ffill().bfill()
-    table = table.assign(power_kw=table["power_kw"] / (trend / trend.max())[days].to_numpy())
+    seen, usable = observe(plant, table)
+    daily = daily_energy(seen, usable, level=np.ones(len(seen.days.first)))
+    trend = pd.Series(daily.measured / daily.expected).rolling(365, center=True, min_periods=120).median()
+    return table.assign(power_kw=table["power_kw"] / seen.days.spread(trend.ffill().bfill().to_numpy()))
 
+
+def calm_record(plant: PublicPlant, table: pd.DataFrame, random: np.random.Generator) -> pd.DataFrame:
+    """Three years with real noise, snow and outages: each ten days come from a random year of `table`."""
+    days = (table.index + pd.Timedelta(hours=plant.system.site.longitude / 15)).floor("D")
     blocks, pieces = (days.day_of_year - 1) // BLOCK_DAYS, []
     for block, rows in table.groupby(blocks):
         years = days.year[blocks == block]
@@ -71,8 +75,9 @@ def small_losses(plants: dict[str, PublicPlant], seeds: range) -> pd.DataFrame:
     """Each calm record three times: ageing, with a small loss for months, and with a large one for two weeks."""
 
     def trials(plant: PublicPlant, loss: float) -> Iterator[dict[str, float]]:
+        level = without_trend(plant)
         for random in map(np.random.default_rng, seeds):
-            table, end = calm_record(plant, random), START + YEARS * 365 * DAY
+            table, end = calm_record(plant, level, random), START + YEARS * 365 * DAY
             ageing = 1 - random.uniform(0.004, 0.016) * ((table.index - START) / (365 * DAY))
             small = planted(plant, table, end - random.integers(120, 420) * DAY, 1 - loss, within=10)
             end -= random.integers(0, 365) * DAY
@@ -118,11 +123,11 @@ def real_steps(plants: dict[str, PublicPlant]) -> pd.DataFrame:
 
 def main() -> int:
     parser = argument_parser(__doc__)
-    parser.add_argument("--seeds", type=int, default=6, help="calm records for each plant")
+    parser.add_argument("--seeds", type=int, default=8, help="calm records for each plant")
     arguments = parser.parse_args()
     plants = {name: load(arguments.data) for name, load in LOADERS.items()}
     publish("steps-real", arguments.out, real_steps(plants))
-    publish("steps-small", arguments.out, small_losses(plants, range(1000, 1000 + arguments.seeds)))
+    publish("steps-small", arguments.out, small_losses(plants, range(2000, 2000 + arguments.seeds)))
     publish("steps-large", arguments.out, large_steps({name: plants[name] for name in ALL_PLANTS}))
     return 0
 

@@ -34,6 +34,7 @@ _DEGREES_OF_FREEDOM = 4
 
 # The search.
 _CRITICAL_T = 4.5
+_CRITICAL_T_IF_NEW = 6.0  # for a step so recent that a spell of weather may yet explain it
 _CANDIDATE_T = 3.0
 _MOST_STEPS = 12
 _SHORTEST_RECORD = 20  # days with a measurement
@@ -41,12 +42,12 @@ _FEWEST_DAYS = 3  # with a measurement, between two steps
 
 # What counts as lasting.
 _PASSING_DAYS = 28  # a level that is left again sooner was a spell
-_RECENT_DAYS = 10  # the latest level must have held this long
+_RECENT_DAYS = 10  # any level must have held this long
 _NEARLY_OFF = 1 / 3  # of the level before or after: snow or an outage, unless it holds for a season
 _OFF_DAYS = 90
 _CONTEXT_DAYS = 180  # a rise must pass the best level of so many days before it
 
-_OVERCAST = 0.7  # of the energy of the bright days nearby
+_OVERCAST = 0.6  # of the energy of the bright days nearby
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class DailyEnergy(NamedTuple):
         rows = usable & seen.high_sun & np.isfinite(power + expected_kw)
         ratio = daily_ratio(seen, power, expected_kw, rows)
         if not seen.driver:
-            bright = grey_closing(np.nan_to_num(ratio), 11)  # an upper envelope that keeps edges
+            bright = grey_closing(np.nan_to_num(ratio), 21)  # an upper envelope that keeps edges
             ratio[ratio < _OVERCAST * bright] = np.nan
         expected = np.where(np.isfinite(ratio), days.sum(expected_kw, rows), np.nan)
         mismatch = days.sum(np.abs(power / days.spread(ratio) - expected_kw), rows) / expected
@@ -145,7 +146,8 @@ class _Model:
         self.wander_shape = 1 / season_light
         # Until the seasons repeat, a record cannot show how far it wanders. Rough weather data wander further.
         noise = median(uniform_filter1d(self.first_weights, 45)) ** -0.5
-        unseen = np.hypot(_UNSEEN_WANDER, noise) / (1 + np.ptp(years) ** 2)
+        years_seen = len(np.unique(self.days // 30)) / 12
+        unseen = np.hypot(_UNSEEN_WANDER, noise) / (1 + years_seen**2)
         self.least_wander = float(np.hypot(_PRECISION, unseen))
 
     def weigh(self, residuals: np.ndarray) -> np.ndarray:
@@ -286,10 +288,12 @@ def _date_again(fit: _Fit, cuts: list[int]) -> _Fit:
 def _eliminate(fit: _Fit) -> _Fit:
     """Backward elimination of the steps that may be chance, and of recoveries."""
     while fit.cuts:
-        t = np.abs(fit.sizes) / fit.errors
-        if t.min() < _CRITICAL_T:
-            dropped = int(t.argmin())
-        elif recoveries := [number for number in np.argsort(t) if _is_recovery(fit, number)]:
+        is_new = fit.model.days[-1] - fit.model.days[fit.cuts] < _PASSING_DAYS
+        is_new[1:] &= ~_turns_back(fit.sizes)  # without its end, a spell would pass for a step
+        margins = np.abs(fit.sizes) / fit.errors / np.where(is_new, _CRITICAL_T_IF_NEW, _CRITICAL_T)
+        if margins.min() < 1:
+            dropped = int(margins.argmin())
+        elif recoveries := [number for number in np.argsort(margins) if _is_recovery(fit, number)]:
             dropped = recoveries[0]
         else:
             break
@@ -308,16 +312,20 @@ def _is_recovery(fit: _Fit, number: int) -> bool:
     return bool(after - high_before < fit.sizes[number] / 3)
 
 
+def _turns_back(sizes: np.ndarray) -> np.ndarray:
+    """Whether each step after the first undoes most of the one before it."""
+    into, out_of = sizes[:-1], sizes[1:]
+    return np.asarray(np.abs(into + out_of) < np.maximum(np.abs(into), np.abs(out_of)) / 2)
+
+
 def _in_spell(fit: _Fit) -> np.ndarray:
     """The days at a level that did not last, such as those of an outage, or that has not yet lasted."""
     days, bounds = fit.model.days, np.array(fit.bounds)
     if not fit.cuts:
         return np.zeros(len(days), dtype=bool)
     lengths = days[bounds[1:] - 1] - days[bounds[:-1]] + 1
-    into, out_of = fit.sizes[:-1], fit.sizes[1:]
-    turns_back = np.abs(into + out_of) < np.maximum(np.abs(into), np.abs(out_of)) / 2
     # The record may have begun within a spell.
-    needed = np.r_[_PASSING_DAYS, _PASSING_DAYS * turns_back, _RECENT_DAYS]
+    needed = np.r_[_PASSING_DAYS, np.where(_turns_back(fit.sizes), _PASSING_DAYS, _RECENT_DAYS), _RECENT_DAYS]
     levels = np.r_[0, fit.sizes.cumsum()]
     neighbours = np.maximum(np.r_[levels[1:], -np.inf], np.r_[-np.inf, levels[:-1]])
     needed[levels - neighbours < np.log(_NEARLY_OFF)] = _OFF_DAYS
