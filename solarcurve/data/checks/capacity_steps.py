@@ -146,7 +146,7 @@ class _Model:
         self.wander_shape = 1 / season_light
         # Until the seasons repeat, a record cannot show how far it wanders. Rough weather data wander further.
         noise = median(uniform_filter1d(self.first_weights, 45)) ** -0.5
-        years_seen = len(np.unique(self.days // 30)) / 12
+        years_seen = min(np.ptp(years), len(np.unique(self.days // 30)) / 12)  # long gaps do not count
         unseen = np.hypot(_UNSEEN_WANDER, noise) / (1 + years_seen**2)
         self.least_wander = float(np.hypot(_PRECISION, unseen))
 
