@@ -68,7 +68,8 @@ nav:
       - method.md
       - calibration.md
       - predictors.md
-      - snow-and-seasons.md
+      - learners.md
+      - snow.md
       - uncertainty.md
       - Pooling: pooling.md
       - results.md

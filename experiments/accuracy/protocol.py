@@ -6,16 +6,19 @@ import pandas as pd
 from experiments.plants import PublicPlant
 from solarcurve.data.dataset import Dataset
 from solarcurve.models.fitting.procedure import FittedCurve, fit_curve, refit_curve
+from solarcurve.models.pooling import SharedModel
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.physics.sun import DAYTIME_ZENITH, locate_sun
 from solarcurve.physics.system import System
 from solarcurve.pipelines.plant_file import split_days
 
 
-def train_by_default(dataset: Dataset, system: System, settings: TrainSettings | None = None) -> FittedCurve:
+def train_by_default(
+    dataset: Dataset, system: System, settings: TrainSettings | None = None, shared: SharedModel | None = None
+) -> FittedCurve:
     """Pick on the first 80% of the days, and refit on all."""
     earlier, _ = split_days(dataset, system.site, None)
-    fit = fit_curve(earlier, system, settings or TrainSettings())
+    fit = fit_curve(earlier, system, settings or TrainSettings(), shared=shared)
     return refit_curve(fit, dataset, fit.predict_later(dataset, first_row=len(earlier.table)))
 
 

@@ -45,6 +45,7 @@ _CHAIN_RESULTS = (
 )
 _SHOWN_RESULTS = ("solar_zenith", "clearsky_index", "poa_global", "power_kw")
 _LEAST_KNOWN = 0.3  # a predictor known in a smaller share of the rows is left out
+_SEASONAL = frozenset({"k_transposition"})  # the gain from tilting follows the sun's height at noon
 _FAINT = 20.0  # W/m²
 _BENDS = {"half": 0.5, "clear": 0.85}  # of k_chain; saved curves name them
 
@@ -153,7 +154,7 @@ class FeatureBuilder:
         day = every_day[rows]
         days = Days(sky.sun.seconds[rows], day, timing.step.total_seconds())
         extra = _columns(weather, self.extra, rows)
-        context, seasonal = self._context(days, results, inputs, extra, clear_kw)
+        context = self._context(days, results, inputs, extra, clear_kw)
         groups = {"weather": inputs, **_chain_predictors(results, clear_kw, capacity_kw), "context": context}
         names, group_of, x = self._tabulate(groups, extra, capacity_kw, len(rows))
 
@@ -166,7 +167,7 @@ class FeatureBuilder:
         return Predictors(
             names=names,
             groups=group_of,
-            seasonal=frozenset({*seasonal, "k_transposition"}),
+            seasonal=_SEASONAL,
             x=self.filler.fill(x) if self.filler else x,
             is_dark=pd.Series(~sky.sun.up, table.index),
             rows=rows,
@@ -183,19 +184,17 @@ class FeatureBuilder:
             snow=snow,
         )
 
-    def _context(
-        self, days: Days, chain: Columns, inputs: Columns, extra: Columns, weight: np.ndarray
-    ) -> tuple[Columns, set[str]]:
-        """The predictors from the rows around each row, and the names of those that tell the season."""
+    def _context(self, days: Days, chain: Columns, inputs: Columns, extra: Columns, weight: np.ndarray) -> Columns:
+        """The predictors from the rows around each row."""
         neighbours = neighbour_context([extra[name] for name in self.neighbours], chain["ghi"], chain["ghi_clear"])
         if self.context == "none":
-            return neighbours, set()
+            return neighbours
         others = {name: values for name, values in inputs.items() if name not in _IRRADIANCE_INPUTS}
         others |= {name: values for name, values in extra.items() if name in self.forecasts}
         records = {name: values for name, values in extra.items() if name in self.records}
         means = weather_context(self.context, days, others, weight)
         past_means = weather_context("past", days, records, weight, "past_mean")
-        columns = {
+        return {
             **sky_context(self.context, days, chain["clearsky_index"], weight),
             **means,
             **neighbours,
@@ -203,7 +202,6 @@ class FeatureBuilder:
             **chain_context(self.context, days, chain["power_kw"] / weight, weight),
             **past_means,
         }
-        return columns, {*means, *past_means}
 
     def _tabulate(
         self, groups: dict[str, Columns], extra: Columns, capacity_kw: float, length: int

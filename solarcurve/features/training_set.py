@@ -1,6 +1,5 @@
 """From a data set to the rows that are learned from: checked, at the present capacity, and with their predictors."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -18,12 +17,13 @@ from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.context import find_forecasts
 from solarcurve.features.predictors import GapFiller, Predictors
 from solarcurve.physics.chain import Sky, observe_sky, run_chain
-from solarcurve.physics.sun import cut_into_days, locate_sun, solar_days
+from solarcurve.physics.sun import YEAR_DAYS, cut_into_days, locate_sun, solar_days
 from solarcurve.physics.system import System
 
 # A saved curve's parts name TrainingSet, so the checks and the calibration are imported only where they run.
 if TYPE_CHECKING:
-    from solarcurve.data.checks.history import Finding, Quality
+    from solarcurve.data.checks.capacity_steps import Step
+    from solarcurve.data.checks.history import Quality
 
 FEWEST_DAYS = 7
 
@@ -32,7 +32,10 @@ _BAD_READINGS = ["missing", "out_of_range", "stale"]
 _MOST_ROWS = 120_000  # beyond this, more rows of the same days teach nothing new
 _MOST_AT_ONCE = 1_100_000  # rows, nights included; about two years of minutes
 _PART_ROWS = 130_000
+_AT_LIMIT = 0.98  # of the highest power
 _FEWEST_SNOWY_DAYS = 3  # to learn from
+_NEAREST_DAYS = 7  # so that one stray day does not make a season seen
+_BLUR = 3.0  # times a predictor's own spread, if half of the year is unseen
 _HEADROOM = 1.1  # over the highest power seen
 
 
@@ -46,9 +49,7 @@ class CheckedData:
     quality: "Quality"
     power_kw: np.ndarray  # NaN on the rows not to learn from
     lossy_kw: np.ndarray  # of the rows in outages, snow and curtailment, whose readings are true; NaN on the others
-    rescaled_by: float  # the factor on the first day's power, for the steps in capacity since
-    changed_on: int  # the solar day of the last such step, or else the first day
-    spans_seasons: bool
+    steps: tuple["Step", ...]  # for which both were rescaled to today's plant
     notes: tuple[str, ...]
 
     @property
@@ -58,6 +59,7 @@ class CheckedData:
 
 
 def check_data(dataset: Dataset, system: System) -> CheckedData:
+    from solarcurve.data.checks.capacity_steps import Step
     from solarcurve.data.checks.history import assess
 
     weather = dataset.weather.dropna(axis=1, how="all")
@@ -83,11 +85,12 @@ def check_data(dataset: Dataset, system: System) -> CheckedData:
             f"held-out days, and has {days}. Give more data or a later test_from, and see `solarcurve check`. "
             "Without history, `solarcurve simulate` gives a physics-only curve."
         )
-    if len(sensors.columns):
-        light = sensors[sensors.count().idxmax()].to_numpy()
-    else:
-        light = observe_sky(system, weather, duration).ghi_clear
-    factor, notes = _step_factors(quality.findings, starts, power_kw, light)
+    steps, factor, notes = [], np.ones(len(starts)), []
+    for found in (finding.values for finding in quality.findings if finding.kind == "capacity_step"):
+        first = starts.searchsorted(pd.Timestamp(found["at"]))
+        factor[:first] *= found["ratio"]
+        steps.append(Step(int(day[first]), found["ratio"], found["standard_error"]))
+        notes.append(f"Power before {found['date']} was multiplied by {found['ratio']:.2f}, to fit today's plant.")
     limit_kw = system.plant.total_ac_kw or _clipping_limit(
         power_kw, quality.flags["clipped"].to_numpy() & (factor == 1)
     )
@@ -103,9 +106,7 @@ def check_data(dataset: Dataset, system: System) -> CheckedData:
         quality=quality,
         power_kw=np.where(np.isnan(power_kw), np.nan, present_kw),
         lossy_kw=np.where(is_lossy, present_kw, np.nan),
-        rescaled_by=float(factor[0]),
-        changed_on=int(day[np.argmax(factor == factor[-1])]),
-        spans_seasons=days >= tuned.ALL_SEASONS_DAYS,
+        steps=tuple(steps),
         notes=(*quality.notes, *notes),
     )
 
@@ -114,35 +115,6 @@ def _clipping_limit(power_kw: np.ndarray, clipped: np.ndarray) -> float:
     """The inverter's limit [kW] as the `clipped` rows show it; infinite without any."""
     known = power_kw[clipped & np.isfinite(power_kw)]
     return float(np.quantile(known, 0.95)) if len(known) else np.inf
-
-
-def _step_factors(
-    findings: Sequence["Finding"], starts: pd.DatetimeIndex, power_kw: np.ndarray, irradiance: np.ndarray
-) -> tuple[np.ndarray, list[str]]:
-    """The factor on each row's power, and a sentence per step. Rows to ignore have NaN power.
-
-    A step counts only if it validates: the later half of the days since must be nearer to the earlier half than to
-    the whole history before them.
-    """
-    factor, notes = np.ones(len(starts)), []
-    steps = [finding.values for finding in findings if finding.kind == "capacity_step"]
-    edges = [*starts.searchsorted([pd.Timestamp(step["at"]) for step in steps]), len(starts)] if steps else []
-    known = np.isfinite(power_kw + irradiance)
-
-    def yield_of(rows: np.ndarray) -> float:
-        return float((factor[rows] * power_kw[rows]).sum() / max(irradiance[rows].sum(), 1e-9))
-
-    for step, first, last in zip(steps, edges, edges[1:], strict=False):
-        before = np.flatnonzero(known[:first])
-        earlier, later = np.array_split(first + np.flatnonzero(known[first:last]), 2)
-        error_without_step = abs(yield_of(np.r_[before, earlier]) - yield_of(later))
-        error_with_step = abs(yield_of(earlier) - yield_of(later))
-        if error_with_step < error_without_step:
-            factor[:first] *= step["ratio"]
-            notes.append(f"Power before {step['date']} was multiplied by {step['ratio']:.2f}, to fit today's plant.")
-        else:
-            notes.append(f"The step on {step['date']} did not hold on later days, so earlier power was left as it is.")
-    return factor, notes
 
 
 @dataclass(frozen=True)
@@ -159,9 +131,7 @@ class TrainingSet:
     is_clean: np.ndarray
     is_snowy: np.ndarray
     ceiling_kw: float
-    spans_seasons: bool
-    rescaled_by: float  # see CheckedData
-    changed_on: int
+    steps: tuple["Step", ...]
     fitted: dict[str, float | str]  # by the calibration, as keys of [plant]
     notes: tuple[str, ...]  # of the calibration
 
@@ -177,6 +147,12 @@ class TrainingSet:
     def dates(self) -> np.ndarray:
         """The solar days that have a clean row."""
         return np.unique(self.predictors.day).astype("datetime64[D]")
+
+    def divided_by(self, factor: np.ndarray) -> Self:
+        """With each row's power divided by its factor, unless the inverter's limit held it."""
+        is_limited = self.measured_kw >= _AT_LIMIT * self.ceiling_kw
+        divided = np.minimum(self.measured_kw / factor, self.ceiling_kw)
+        return replace(self, measured_kw=np.where(is_limited, self.measured_kw, divided))
 
     def thinned(self, most_rows: int) -> Self:
         """A random sample from all days. Losses are thinned alike, or they would seem more frequent than they are."""
@@ -220,8 +196,6 @@ def build_training_set(checked: CheckedData, builder: FeatureBuilder) -> Trainin
     else:
         measured = builder.build(weather, timing, sky)
         measured = measured.select(np.isfinite(true_kw[measured.rows]))
-    if builder.names is None and not checked.spans_seasons:
-        measured = measured.without_seasonal()
     is_clean = np.isfinite(checked.power_kw[measured.rows])
     filler, plant = GapFiller.fit(measured.x[is_clean]), calibration.system.plant
     highest_kw = _HEADROOM * checked.power_kw[measured.rows[is_clean]].max()
@@ -232,14 +206,33 @@ def build_training_set(checked: CheckedData, builder: FeatureBuilder) -> Trainin
         is_clean=is_clean,
         is_snowy=is_snowy[measured.rows],
         ceiling_kw=float(plant.total_ac_kw or max(tuned.HIGHEST_OUTPUT * (plant.total_dc_kw or 0), highest_kw)),
-        spans_seasons=checked.spans_seasons,
-        rescaled_by=checked.rescaled_by,
-        changed_on=checked.changed_on,
+        steps=checked.steps,
         fitted=calibration.fitted,
         notes=calibration.notes,
     ).thinned(_MOST_ROWS)
     filler.fill(training.measured.x)
+    _blur_seasonal(training.measured)
     return training
+
+
+def season_novelty(seen: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """For each `day`, 0 within the seasons of the days `seen`, rising to 1 about a season away from them."""
+    apart = np.abs((day[:, None] - seen + YEAR_DAYS / 2) % YEAR_DAYS - YEAR_DAYS / 2)
+    distance = np.sort(apart, axis=1)[:, :_NEAREST_DAYS].mean(axis=1) - _NEAREST_DAYS / 2
+    return 1 - np.exp(-((2 * distance.clip(0) / tuned.SEASON_DAYS) ** 2))
+
+
+def _blur_seasonal(predictors: Predictors) -> None:
+    """Add noise to the predictors that can serve as a calendar, the more the less of the year the history covers.
+
+    From part of a year, learners would take whatever changed for their effect, and carry it into other seasons. Noise
+    on a predictor acts as a ridge penalty on it (Bishop 1995).
+    """
+    unseen = season_novelty(np.unique(predictors.day), np.arange(YEAR_DAYS)).mean()
+    noise = _BLUR * unseen / (1 - unseen) * np.random.default_rng(0).normal(size=len(predictors))
+    for column, name in zip(predictors.x.T, predictors.names, strict=True):
+        if name in predictors.seasonal:
+            column += column.std() * noise
 
 
 def _some_days(day: np.ndarray, has_power: np.ndarray) -> np.ndarray:

@@ -24,11 +24,12 @@ from solarcurve.features.forecasts import ENSEMBLES, GhiSteps, member_columns
 from solarcurve.features.predictors import GapFiller, Predictors
 from solarcurve.formatting import count
 from solarcurve.models.blend import Blend, ChainComponent
-from solarcurve.models.quantiles.calibration import KNOT_COLUMNS, KNOTS
-from solarcurve.models.quantiles.model import QuantileModel, plant_zone, sum_days
+from solarcurve.models.performance_index import PerformanceIndex, spell_months
+from solarcurve.models.quantiles.calibration import KNOT_COLUMNS, KNOTS, bounded, variance
+from solarcurve.models.quantiles.model import QuantileModel, mix, plant_zone, sum_days
 from solarcurve.models.recent_power import NEEDS_RETRAINING, Matched, Recent, RecentPower, parse_lead
 from solarcurve.models.scoring.metrics import quantile_name
-from solarcurve.models.seasons import Adjustments, spell_months
+from solarcurve.models.snow import SnowLoss
 from solarcurve.models.storage import State, write_model
 from solarcurve.physics.system import System
 from solarcurve.version import __version__
@@ -103,10 +104,32 @@ def describe_recent(matched: Matched, predicted: pd.DataFrame, times: Intervals)
 
 
 @dataclass(frozen=True)
-class CurveRun:
-    """A prediction, beside what the learners gave for its sunlit rows before any adjustment."""
+class Composed:
+    """Power and its distribution on sunlit rows.
 
-    table: pd.DataFrame  # from `Adjustments.apply`
+    The columns are `power_kw`, `snow_free_kw`, `clear_kw`, the `index_variance`, the share of the quantiles' variance
+    that is `lasting` through the day, and two marks: `is_unseen` for a season that the history lacks, and
+    `lacks_days_before` where snow was predicted without those.
+    """
+
+    columns: dict[str, np.ndarray]
+    at_knots: np.ndarray | None
+
+    def with_columns(self, **columns: np.ndarray) -> Self:
+        return replace(self, columns=self.columns | columns)
+
+    def on_all_rows(self, predictors: Predictors) -> pd.DataFrame:
+        """A table by interval start, with any quantiles in KNOT_COLUMNS."""
+        quantiles = {} if self.at_knots is None else dict(zip(KNOT_COLUMNS, self.at_knots.T, strict=True))
+        columns = self.columns | quantiles
+        return predictors.on_all_rows(np.column_stack(list(columns.values())), columns)
+
+
+@dataclass(frozen=True)
+class CurveRun:
+    """A prediction, beside what the learners gave for its sunlit rows by themselves."""
+
+    table: pd.DataFrame  # the columns of `Composed`, on all rows
     blend_kw: np.ndarray
     by_method: dict[str, np.ndarray]  # kW, rows by knots
 
@@ -137,7 +160,8 @@ class PowerCurve:
     quantiles: QuantileModel | None = None
     record: dict[str, Any] = field(default_factory=dict)
     training_weather: TrainingWeather = field(default_factory=TrainingWeather)
-    adjustments: Adjustments = field(default_factory=Adjustments)
+    index: PerformanceIndex | None = None
+    snow: SnowLoss | None = None
     recent: RecentPower | None = None
 
     @classmethod
@@ -184,7 +208,7 @@ class PowerCurve:
         """The same curve for modules that are always clear, against which the loss to snow can be measured."""
         builder = replace(self.builder, system=self.system.with_models(snow="none"), reads_snow=False)
         record = {key: value for key, value in self.record.items() if key != "knows_snow"} | {"without_snow": True}
-        return replace(self, builder=builder, adjustments=replace(self.adjustments, snow=None), record=record)
+        return replace(self, builder=builder, snow=None, record=record)
 
     def predict(
         self,
@@ -277,10 +301,13 @@ class PowerCurve:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write the curve to a folder that `solarcurve.load` opens. An earlier curve there is replaced."""
+        write_model(folder, self.KIND, self.to_state())
+
+    def to_state(self) -> State:
         builder = self.builder
         # Naming every stage's model keeps the curve as it is, should a default ever change.
         system = self.system.with_models(**self.system.model_names(builder.chain_columns))
-        state = {
+        return {
             "name": self.name,
             "record": self.record,
             "system": system.model_dump(mode="json"),
@@ -304,15 +331,14 @@ class PowerCurve:
             "snow_reader": vars(builder.snow_reader),
             "blend": self.blend.to_state(),
             "quantiles": self.quantiles.to_state() if self.quantiles else None,
-            "adjustments": self.adjustments.to_state(),
+            "index": self.index and vars(self.index),
+            "snow": self.snow and vars(self.snow),
             "recent": self.recent.to_state() if self.recent else None,
         }
-        write_model(folder, self.KIND, state)
 
     @classmethod
     def from_state(cls, state: State) -> Self:
         origin = f'The saved curve "{state["name"]}"'
-        adjustments = Adjustments.from_state(state.get("adjustments", {}))
         system = System.parse(state["system"], origin)
         builder = FeatureBuilder(
             system=system.replace(site=system.site.with_mapped(**state["mapped"])) if "mapped" in state else system,
@@ -329,7 +355,7 @@ class PowerCurve:
             ghi_steps=GhiSteps(**state.get("ghi_steps", {})),
             snow_reader=SnowReader(**state["snow_reader"]),
             neighbours=tuple(state.get("neighbours", ())),
-            reads_snow=adjustments.snow is not None,
+            reads_snow=state["snow"] is not None,
         )
         remembered = state.get("training_weather")
         return cls(
@@ -341,7 +367,8 @@ class PowerCurve:
             quantiles=QuantileModel.from_state(state["quantiles"]) if state["quantiles"] else None,
             record=state["record"],
             training_weather=TrainingWeather.from_state(remembered) if remembered else _recall_weather(builder),
-            adjustments=adjustments,
+            index=PerformanceIndex(**state["index"]) if state["index"] else None,
+            snow=SnowLoss(**state["snow"]) if state["snow"] else None,
             recent=RecentPower.from_state(state["recent"], origin) if state.get("recent") else None,
         )
 
@@ -405,7 +432,7 @@ class PowerCurve:
         return self.at_levels(self.predict_in_full(table, timing))
 
     def predict_in_full(self, table: pd.DataFrame, timing: Timing) -> pd.DataFrame:
-        """The same with all columns of `Adjustments.apply`."""
+        """The same with all columns of `Composed`."""
         return self.run(self.builder.build(table, timing)).table
 
     def run(self, predictors: Predictors) -> CurveRun:
@@ -413,11 +440,47 @@ class PowerCurve:
         blend_kw, by_method, at_knots = self.blend.predict(predictors), {}, None
         if self.quantiles and len(predictors):
             by_method = self.quantiles.by_method(predictors, blend_kw)
-            at_knots = self.quantiles.calibrate(by_method, predictors)
+            at_knots = mix(by_method, self.quantiles.weights)
         elif self.quantiles:
             at_knots = np.empty((0, len(KNOTS)))
-        table = self.adjustments.apply(predictors, blend_kw, self.blend.ceiling_kw, at_knots)
-        return CurveRun(table, blend_kw, by_method)
+        return CurveRun(self.finish(predictors, blend_kw, at_knots).on_all_rows(predictors), blend_kw, by_method)
+
+    def finish(self, predictors: Predictors, blend_kw: np.ndarray, at_knots: np.ndarray | None) -> Composed:
+        """Compose the distribution from what the learners gave, and calibrate it."""
+        composed = self.compose(predictors, blend_kw, at_knots)
+        if self.quantiles is None or composed.at_knots is None:
+            return composed
+        calibrated = self.quantiles.calibrate(composed.at_knots, predictors)
+        return replace(composed, at_knots=predictors.fade_to_physics(calibrated))
+
+    def compose(self, predictors: Predictors, blend_kw: np.ndarray, at_knots: np.ndarray | None) -> Composed:
+        """limit(performance index × (1 − snow) × learned curve), for the power and for its quantiles."""
+        index, day, ceiling_kw = self.index, predictors.day, self.blend.ceiling_kw
+        if index is None:
+            return self.add_snow(predictors, blend_kw, at_knots, at_knots)
+        snow_free_kw = (index.factor(day) * blend_kw).clip(0, ceiling_kw)
+        scaled = None if at_knots is None else bounded(index.scale_quantiles(at_knots, blend_kw, day), ceiling_kw)
+        composed = self.add_snow(predictors, snow_free_kw, scaled, at_knots)
+        return composed.with_columns(index_variance=index.variance_on(day), is_unseen=index.is_unseen(day))
+
+    def add_snow(
+        self, predictors: Predictors, snow_free_kw: np.ndarray, at_knots: np.ndarray | None, learned: np.ndarray | None
+    ) -> Composed:
+        """`learned` are the learners' own quantiles. Any variance beyond theirs lasts all day."""
+        signs, nothing = self.snow and predictors.snow, np.zeros(len(predictors))
+        lost = self.snow.share_lost(signs) if self.snow and signs else nothing
+        columns = {
+            "power_kw": snow_free_kw * (1 - lost),
+            "snow_free_kw": snow_free_kw,
+            "clear_kw": predictors.power_clear_kw,
+            "index_variance": nothing,
+            "is_unseen": nothing,
+            "lacks_days_before": signs.is_wintry & ~signs.knows_earlier if signs else nothing,
+        }
+        if at_knots is not None and learned is not None:
+            at_knots = self.snow.mix_in(at_knots, snow_free_kw, lost) if self.snow else at_knots
+            columns["lasting"] = (1 - (variance(learned) + 1e-12) / (variance(at_knots) + 1e-12)).clip(0)
+        return Composed(columns, at_knots)
 
     def at_levels(self, in_full: pd.DataFrame) -> pd.DataFrame:
         """The columns that users get."""

@@ -7,6 +7,7 @@ from solarcurve.errors import InputError
 from solarcurve.formatting import quote
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.legacy.format_1 import check_consistency
+from solarcurve.models.legacy.format_2 import EarlierPowerCurve
 from solarcurve.models.legacy.migrations import migrate
 from solarcurve.models.regressions import RegressionCurve
 from solarcurve.models.storage import MANIFEST, SHARED_KIND, blaming, read_model
@@ -28,7 +29,7 @@ def load_folder(folder: str | PathLike[str]) -> PowerCurve | RegressionCurve:
         raise InputError(f'{folder} holds a model of the kind "{stored.kind}", which needs a newer solarcurve.')
     with blaming(Path(folder, MANIFEST), stored.has_checksum):
         state = migrate(stored.kind, stored.state, stored.version)
-        curve = _KINDS[stored.kind].from_state(state)
+        curve = (EarlierPowerCurve if "seasons" in state else _KINDS[stored.kind]).from_state(state)
         if not stored.has_checksum:
             check_consistency(curve, state)
     return curve

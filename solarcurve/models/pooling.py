@@ -99,8 +99,8 @@ class PlantSample:
 
     @property
     def weight(self) -> float:
-        """Plants count alike, but for a young one, whose calibration has taken in its season's bias."""
-        return min(self.days / tuned.FULL_WEIGHT_DAYS, 1.0)
+        """A young plant counts for less, since its calibration has taken in its season's bias."""
+        return tuned.weight_of_evidence(self.days, tuned.SEASON_DAYS)
 
     def on(self, names: Sequence[str]) -> Examples:
         """The rows with these predictors, NaN where the plant lacks one, and weights that sum to the plant's."""
@@ -183,7 +183,7 @@ def _usual_output_factor(samples: Sequence[PlantSample]) -> tuple[float, float]:
         return tuned.USUAL_OUTPUT_FACTOR, tuned.OUTPUT_FACTOR_SPREAD
     factors, weights = np.array([it.output_factor for it in declared]), [it.weight for it in declared]
     low, middle, high = np.quantile(factors, [0.25, 0.5, 0.75], weights=weights, method="inverted_cdf")
-    return float(middle), max(float(np.log(high / low)) / 1.35, tuned.LEAST_FACTOR_SPREAD)  # 1.35 σ of a normal law
+    return float(middle), max(float(np.log(high / low)) / 1.35, tuned.OUTPUT_FACTOR_SPREAD)  # 1.35 σ of a normal law
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,7 @@ if TYPE_CHECKING:  # a prediction does not wait for the scores and the data chec
 #
 # Times are in hours, and power is per unit of capacity.
 
+_TRACK_COLUMNS = ("power_kw", "clear_kw", "index_variance", "lasting")
 INDEX_WINDOWS = (336.0, 72.0, 24.0)  # hours in which a reading's weight falls to 1/e
 _CLOUD_WINDOW = 2.0
 _SHORTEST_WINDOW, _SHARE_OF_STEP = 0.1, 0.4
@@ -43,15 +44,16 @@ class Track:
     hours: np.ndarray  # the middle of each row
     expected: np.ndarray
     clear: np.ndarray
+    index_variance: np.ndarray
     lasting: np.ndarray  # the share of the variance that stems from an unknown performance index, such as snow
     quantiles: np.ndarray  # a column per level; there may be none
 
     @classmethod
     def of(cls, seconds: np.ndarray, table: np.ndarray, capacity_kw: float) -> Self:
-        """From the columns power, clear-sky power and, if there are any, lasting and the quantiles."""
-        lasting = np.nan_to_num(table[:, 2]) if table.shape[1] > 2 else np.zeros(len(table))
+        """From the _TRACK_COLUMNS and the quantiles. Without quantiles, `lasting` is absent too."""
+        lasting = np.nan_to_num(table[:, 3]) if table.shape[1] > 3 else np.zeros(len(table))
         power = table / capacity_kw
-        return cls(seconds / 3600, power[:, 0], power[:, 1], lasting, power[:, 3:])
+        return cls(seconds / 3600, power[:, 0], power[:, 1], table[:, 2], lasting, power[:, 4:])
 
     def __len__(self) -> int:
         return len(self.hours)
@@ -130,6 +132,7 @@ _PAIRS_AN_HOUR = 4
 _MOST_ROWS = 4000
 _USUAL_DEVIATION = 0.7  # the quantile that stands for it
 _MISS_DAYS, _PRIOR_MISS_DAYS = 30, 3
+_DAYTIME = 1.06  # times the floor of clear-sky power; dimmer rows do not count when bands adapt
 _CLEAR_DAY = 5.0  # hours at capacity
 _STRETCH_RANGE = (0.1, 5.0)
 _HIGHEST_INDEX = 2.5
@@ -158,7 +161,7 @@ class RecentCorrection:
             np.empty(0),
             np.ones((len(ages), 2)),
             tuned.TELLING_DEVIATION,
-            tuned.DAYTIME_CLEAR_POWER,
+            _DAYTIME * tuned.CLEAR_POWER_FLOOR,
         )
         rows, anchor = model._pairs(readings, len(readings.track) // _MOST_ROWS + 1)
         track = readings.track.select(rows)
@@ -197,7 +200,7 @@ class RecentCorrection:
             return power, rows.quantiles
         # Measurements show the index, so the doubt about it goes as they add up.
         days_seen = readings.sums[INDEX_WINDOWS[0]][anchor, 2] / _CLEAR_DAY
-        known = np.sqrt(1 - rows.lasting * days_seen / (days_seen + _PRIOR_MISS_DAYS))
+        known = np.sqrt(1 - rows.lasting * tuned.weight_of_evidence(days_seen, _PRIOR_MISS_DAYS))
         learned = shares @ self.stretch * (known * np.maximum(index, _NARROWEST_INDEX))[:, None]
         centre = rows.quantiles[:, median]
         # As the error shrinks, so does the skew that sets the median apart from the mean.
@@ -220,7 +223,7 @@ class RecentCorrection:
             for number in np.unique(of_row[shares[:, at] > 0]):
                 recent = slice(*np.searchsorted(day[missed], [days[number] - _MISS_DAYS, days[number]]))
                 if seen := len(np.unique(day[missed[recent]])):
-                    by_day[number] = _stretch_for(misses[recent]) ** (seen / (seen + _PRIOR_MISS_DAYS))
+                    by_day[number] = _stretch_for(misses[recent]) ** tuned.weight_of_evidence(seen, _PRIOR_MISS_DAYS)
             adapted *= by_day[of_row] ** shares[:, [at]]
         return adapted
 
@@ -256,9 +259,9 @@ class RecentCorrection:
 
 def _fit_slopes(x: np.ndarray, error: np.ndarray, weight: np.ndarray, day: np.ndarray, age: float) -> np.ndarray:
     """A ridge regression whose slopes are not negative, shrunk unless many days bear its gain out."""
-    days = len(np.unique(day)) + tuned.RECENT_PRIOR_DAYS
+    trust = tuned.weight_of_evidence(len(np.unique(day)), tuned.SEASON_DAYS)
     gram, moments = (x * weight[:, None]).T @ x, (weight * error) @ x
-    penalty = tuned.RECENT_PENALTY * min(age / 24, 1) ** 0.3 / days
+    penalty = tuned.RECENT_PENALTY * min(age / 24, 1) ** 0.3 * (1 - trust)
     root = np.linalg.cholesky(gram + np.diag(penalty * np.diag(gram) + 1e-9))
     slopes = nnls(root.T, np.linalg.solve(root, moments))[0]
     by_day = np.bincount(day - day.min(initial=0), weight * error * (x @ slopes))
@@ -280,6 +283,8 @@ def _find_changes(
             np.quantile(deviation, _USUAL_DEVIATION) + 1e-3 if usual_deviation is None else usual_deviation[at]
         )
         odds = (deviation / (telling_deviation * usual[-1])) ** 4
+        if at == 0:  # the Kalman gain, by the index's variance against that of the change
+            odds += readings.track.index_variance * (deviation / usual[-1]) ** 2 / (change**2 + 1e-12)
         changes.append((change * odds / (1 + odds)).clip(-index, _HIGHEST_INDEX - index))
         index = index + changes[-1]
     return np.column_stack(changes), np.array(usual)
@@ -322,8 +327,8 @@ class Matched:
         ceiling_kw: float,
         step: float,
     ) -> Self:
-        """`predicted` is a table from `Adjustments.apply`, on rows at `times`."""
-        columns = [name for name in ("power_kw", "clear_kw", "lasting", *BAND_COLUMNS) if name in predicted]
+        """`predicted` is a table from `PowerCurve.predict_in_full`, on rows at `times`."""
+        columns = [name for name in (*_TRACK_COLUMNS, *BAND_COLUMNS) if name in predicted]
         expected, is_covered = _on_intervals(predicted[columns].to_numpy(), times, measured.times)
         power_kw, is_lit = measured.power_kw, expected[:, 1] > 0
         is_impossible = (power_kw > _HIGHEST * ceiling_kw) | (power_kw < _LOWEST * ceiling_kw)
@@ -424,7 +429,7 @@ class RecentPower:
         capacity_kw: float,
         ceiling_kw: float,
     ) -> Self:
-        """From a table like that of `Adjustments.apply`, and the power on its rows."""
+        """From a table like that of `PowerCurve.predict_in_full`, and the power on its rows."""
         times = Intervals.from_starts(out_of_fold.index, timing)
         step = timing.step / pd.Timedelta(hours=1)
         matched = Matched.of(Measured.of(times, power_kw), out_of_fold, times, capacity_kw, ceiling_kw, step)
@@ -441,7 +446,7 @@ class RecentPower:
         if not len(rows):
             return corrected
         knots = [name for name in KNOT_COLUMNS if name in predicted]
-        values = predicted.filter(["power_kw", "clear_kw", "lasting", *knots]).to_numpy()[rows]
+        values = predicted.filter([*_TRACK_COLUMNS, *knots]).to_numpy()[rows]
         track = Track.of(times.middles[rows], values, self.capacity_kw)
         median = knots.index(BAND_COLUMNS[1]) if knots else 0
         power, quantiles = self.correction.apply(matched.readings, track, anchor[rows], median)
@@ -491,7 +496,7 @@ def replay(recent: RecentPower | None, in_full: pd.DataFrame, power_kw: np.ndarr
     if recent is None:
         return {}
     predicted, times = (
-        in_full.filter(["power_kw", "clear_kw", "lasting", *BAND_COLUMNS]),
+        in_full.filter([*_TRACK_COLUMNS, *BAND_COLUMNS]),
         Intervals.from_starts(in_full.index, timing),
     )
     matched = recent.match(Measured.of(times, power_kw), predicted, times)

@@ -22,7 +22,7 @@ from solarcurve.errors import InputError
 from solarcurve.output import read_steadily, replacing_folder
 from solarcurve.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 SHARED_KIND = "shared_model"  # the one kind of model that is not a curve
 _ARRAYS, _ZIPPED_ARRAYS = "arrays.bin", "arrays.npz"  # the latter is only read

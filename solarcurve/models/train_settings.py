@@ -38,7 +38,7 @@ class TrainSettings(Settings):
     half_life_days: float | None = Field(
         default=None,
         ge=0,
-        description="The age at which a day's extra weight has halved; 0 counts all days alike. Default: validated.",
+        description="The age at which a day's extra weight has halved. Default: all days count alike.",
     )
     top_features: int | None = Field(default=None, ge=1, description="Keep only so many of the best predictors.")
     search_chains: bool = Field(default=False, description="Search for the best physical models first.")

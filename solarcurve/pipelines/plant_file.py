@@ -19,7 +19,6 @@ import pandas as pd
 import tomli_w
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from solarcurve import tuned
 from solarcurve.data.dataset import Dataset
 from solarcurve.data.inputs import history_from_files, history_from_frame
 from solarcurve.data.io.frames import as_pandas
@@ -299,8 +298,11 @@ def measured_dates(dataset: Dataset, site: Site) -> np.ndarray:
     return days.astype("datetime64[D]")
 
 
+_HELD_OUT_SHARE = 0.2  # of the days, unless test_from is set
+
+
 def first_held_out(days: np.ndarray, test_from: date | None) -> np.datetime64:
-    first = days[int(len(days) * (1 - tuned.HELD_OUT_SHARE))] if test_from is None else np.datetime64(test_from)
+    first = days[int(len(days) * (1 - _HELD_OUT_SHARE))] if test_from is None else np.datetime64(test_from)
     if test_from is not None and not days[0] < first <= days[-1]:
         raise InputError(
             f"test_from is {test_from}, but the days with power and weather run from {days[0]} to {days[-1]}. "

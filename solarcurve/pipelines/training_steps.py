@@ -21,10 +21,10 @@ from solarcurve.models.curve import PowerCurve
 from solarcurve.models.fitting.candidates import SHARED, run_each
 from solarcurve.models.fitting.options import permutation_importance
 from solarcurve.models.fitting.procedure import FittedCurve, LaterDays, fit_curve, refit_curve
+from solarcurve.models.performance_index import spell_months
 from solarcurve.models.pooling import SharedModel, borrow_curve, weather_kind
 from solarcurve.models.recent_power import replay, score_leads
 from solarcurve.models.scoring.scores import Comparison, build_rows, score_comparison
-from solarcurve.models.seasons import spell_months
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.pipelines.plant_file import PlantData, PlantFile, split_days
 from solarcurve.pipelines.predict import model_folder

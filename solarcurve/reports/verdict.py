@@ -185,5 +185,5 @@ def _band(scores: Mapping[str, Any]) -> str:
 def _seasons(scores: Mapping[str, Any]) -> str:
     days = scores["rows"]["days"]
     return (
-        f"Only {count(days, 'day')} could be scored. Other seasons may differ." if days < tuned.ALL_SEASONS_DAYS else ""
+        f"Only {count(days, 'day')} could be scored. Other seasons may differ." if days < 3 * tuned.SEASON_DAYS else ""
     )

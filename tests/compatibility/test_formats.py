@@ -20,6 +20,8 @@ from tests.compatibility.make_fixtures import FLEET_FLAGS
 
 HERE = Path(__file__).parent
 VERSIONS = [HERE / f"format-{version}" for version in range(1, FORMAT_VERSION + 1)]
+if ".dev" in solarcurve.__version__ and not VERSIONS[-1].exists():  # a format is frozen when it is released
+    del VERSIONS[-1]
 MODELS = [model for version in VERSIONS for model in sorted(version.glob("**/models/*"))]
 MLFLOW = tuple(map(int, metadata.version("mlflow").split(".")[:2]))
 

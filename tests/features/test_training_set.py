@@ -35,7 +35,7 @@ def test_a_long_record_gives_a_sample_of_the_same_rows_from_all_its_days(monkeyp
     at_once = at_once.select(np.isin(at_once.rows, drawn.rows))
     assert drawn.starts.equals(at_once.starts)
     np.testing.assert_array_equal(sample.measured_kw, checked.power_kw[drawn.rows])
-    np.testing.assert_allclose(drawn.x, at_once.x, rtol=1e-5, atol=1e-6)
+    np.testing.assert_allclose(drawn.without_seasonal().x, at_once.without_seasonal().x, rtol=1e-5, atol=1e-6)
     np.testing.assert_array_equal(drawn.ensembles["chains"], at_once.ensembles["chains"])
     np.testing.assert_allclose(drawn.snow.earlier, at_once.snow.earlier, rtol=1e-6)
 

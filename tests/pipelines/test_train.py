@@ -97,32 +97,22 @@ def test_more_modules_behind_one_inverter_keep_its_limit(train):
     assert energy_ratio(result, table.loc["2024-06-05":]) == pytest.approx(1, abs=0.04)
 
 
-def drifting_history():
+def test_the_curve_follows_a_slow_drift(train):
     table = history(days=400)
     table["power_kw"] *= np.interp(np.arange(len(table)), [0, 2000, 7000], [1, 1, 0.7])
-    return table
+    result = train(table)
+    assert energy_ratio(result, table[8000:]) == pytest.approx(1, abs=0.03)
+    held_out = result.predictions.sum(numeric_only=True)
+    # Without these days there is no whole year, so part of the fall may be the season. Most of it must be followed.
+    unfollowed = table["power_kw"][:7680].sum() / history(days=400)["power_kw"][:7680].sum() / 0.7 - 1
+    assert 0 <= held_out[result.metrics["pick"]] / held_out["measured_kw"] - 1 < unfollowed / 2
 
 
-@pytest.fixture(scope="module")
-def error_left_by_weighting(tmp_path_factory):
-    """The held-out RMSE on a drifting plant with the chosen half-life, over that without any."""
-    folder = tmp_path_factory.mktemp("drift")
-    plant_file = write_plant(folder, drifting_history())
-    chosen = solarcurve.train(plant_file, folder / "chosen", track=False, models=["linear"])
-    unweighted = solarcurve.train(plant_file, folder / "unweighted", track=False, models=["linear"], half_life_days=0)
-    return pick_scores(chosen)["rmse"] / pick_scores(unweighted)["rmse"]
-
-
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="The curve keeps most of the bias of a slow drift.")
-def test_weighting_recent_days_takes_a_tenth_off_the_error_of_a_drift(error_left_by_weighting):
-    # The plant's noise is under a tenth of the unweighted RMSE. The rest is bias, which weighting can remove.
-    assert error_left_by_weighting < 0.9
-
-
-def test_recent_days_count_for_more_where_a_long_record_drifts(train, error_left_by_weighting):
-    assert error_left_by_weighting < 0.95  # what it reaches while the test above fails
-    short = train(drifting_history()[2000:7000])
-    assert short.metrics["candidates"]["linear"]["parameters"]["half_life_days"] == 0  # it might be the season
+def test_recent_days_count_for_more_if_asked(train):
+    table = history(days=90)
+    table.loc[(table.index.hour >= 13) & (table.index >= "2024-05-15"), "power_kw"] *= 0.9  # a new shade
+    errors = [pick_scores(train(table, half_life_days=days))["rmse"] for days in (10, 0)]
+    assert errors[0] < 0.9 * errors[1]
 
 
 def test_a_tilted_ghi_sensor_is_used_as_what_it_is(train):

@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from solarcurve import tuned
 from solarcurve.data.checks.observations import Finding
 from solarcurve.errors import InputError, suggest
 from solarcurve.features.predictors import Predictors
@@ -21,7 +20,6 @@ from solarcurve.models.blend import (
     Component,
     EnsembleComponent,
     MeflahComponent,
-    SharedComponent,
 )
 from solarcurve.models.learners.base import Objective, Span
 from solarcurve.models.learners.learner import TRAINERS, Learner
@@ -63,6 +61,8 @@ def one_blas_thread() -> Iterator[None]:
 # The candidates on the leaderboard, and their validation forward in time, on whole days.
 
 BLEND, ENSEMBLE, SHARED = "blend", "ensemble", "shared"
+FOLD_STARTS = (0.4, 0.6, 0.8)  # shares of the training days, from which each forward fold predicts
+_IN_FOLDS = {"forest": {"n_estimators": 20}}  # a fit that will only be scored may be rougher
 BASELINES = (PHYSICS, ENSEMBLE, *METHODS)
 
 
@@ -107,7 +107,7 @@ class Fold:
 def forward_folds(day: np.ndarray) -> list[Fold]:
     """Three runs of later days, each with all the days before it to train on. `day` is sorted."""
     days = np.unique(day)
-    edges = np.searchsorted(day, [days[int(share * len(days))] for share in tuned.FOLD_STARTS]).tolist()
+    edges = np.searchsorted(day, [days[int(share * len(days))] for share in FOLD_STARTS]).tolist()
     return [Fold(slice(0, first), slice(first, last)) for first, last in pairwise([*edges, len(day)])]
 
 
@@ -116,7 +116,7 @@ def predict_fold(candidate: "Component | SharedCandidate", training: TrainingSet
     if isinstance(candidate, SharedCandidate):
         candidate = replace(candidate, first_unseen=training.predictors.day[fold.test.start])
     elif isinstance(candidate, Learner):
-        candidate = replace(candidate, parameters=candidate.parameters | tuned.IN_FOLDS.get(candidate.name, {}))
+        candidate = replace(candidate, parameters=candidate.parameters | _IN_FOLDS.get(candidate.name, {}))
     fitted = candidate.fit(training.predictors.select(fold.train), training.power_kw[fold.train])
     return fitted.predict(training.predictors.select(fold.test))
 
@@ -156,11 +156,6 @@ class SharedCandidate:
 
     def describe(self) -> dict[str, object]:
         return {"model": self.shared.name}
-
-    def usual_output_factor(self, component: Component | None) -> float | None:
-        """The chain's output factor with which this plant would give as much as the fleet's plants usually do."""
-        stage = self.stage
-        return stage.output_factor / component.factor if stage and isinstance(component, SharedComponent) else None
 
 
 def borrow(

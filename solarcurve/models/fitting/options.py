@@ -137,23 +137,23 @@ def _neighbours(checked: CheckedData, builder: FeatureBuilder, training: Trainin
 WEATHER_OPTIONS = (
     WeatherOption(
         _tilted_sensor,
-        tuned.OPTION_MARGIN,
-        "The ghi column validates better as a sensor in the array's plane, and is used as one.",
+        -tuned.RIVAL_MARGIN,  # the checks have found it, so it stands unless it validates clearly worse
+        "The ghi column behaves like a sensor in the array's plane, and is used as one.",
     ),
     WeatherOption(
         _own_air,
-        tuned.WEATHER_MARGIN,
+        tuned.OPTION_MARGIN,
         "The clear sky is REST2's, with the weather's aerosol and water, since that validates better.",
         "A clear sky from the weather's aerosol and water validates no better, so those columns are not read.",
     ),
     WeatherOption(
         _weighed_providers,
-        tuned.WEATHER_MARGIN,
+        tuned.OPTION_MARGIN,
         "The members of ghi validate better with weights of their own. Always give them in the same order.",
     ),
     WeatherOption(
         _corrected_forecast,
-        tuned.WEATHER_MARGIN,
+        tuned.OPTION_MARGIN,
         "The forecast of ghi is corrected against ghi_measured before the chain, since that validates better.",
         "Correcting the forecast against ghi_measured validates no better, so that column is not used.",
     ),
@@ -194,15 +194,10 @@ def choose_builder(
 
 
 def choose_template(training: TrainingSet, settings: TrainSettings, threads: int | None) -> Learner:
-    """The target and the weight of recent days, as a nameless learner."""
+    """The learners' target, as a nameless learner."""
     targets: tuple[Target, ...] = ("correction", "k_pv") if settings.target == "auto" else (settings.target,)
-    offered = (0.0, tuned.HALF_LIFE_DAYS) if training.spans_seasons else (0.0,)
-    half_lives = offered if settings.half_life_days is None else (settings.half_life_days,)
-    options = [Learner("", settings.objective, target, half_life) for target in targets for half_life in half_lives]
-    margins = [
-        tuned.OPTION_MARGIN * bool(option.half_life_days) + tuned.DIRECT_TARGET_MARGIN * (option.target == "k_pv")
-        for option in options
-    ]
+    options = [Learner("", settings.objective, target, settings.half_life_days or 0.0) for target in targets]
+    margins = [tuned.RIVAL_MARGIN * (target == "k_pv") for target in targets]
     return options[_best([(training, option) for option in options], margins, threads)]
 
 

@@ -1,11 +1,13 @@
-"""Fitting a power curve from start to finish."""
+"""The training procedure, from a data set to a power curve. It sees nothing but the data set that it is given."""
 
 import logging
 from dataclasses import dataclass, replace
+from itertools import pairwise, starmap
 
 import numpy as np
 import pandas as pd
 
+from solarcurve import tuned
 from solarcurve.data.checks.history import Quality
 from solarcurve.data.checks.weather import TrainingWeather
 from solarcurve.data.dataset import Dataset, WeatherRows
@@ -27,12 +29,14 @@ from solarcurve.models.fitting.candidates import (
     SharedCandidate,
     available_trainers,
     borrow,
+    forward_folds,
     one_blas_thread,
     run_each,
 )
 from solarcurve.models.fitting.options import choose_builder, choose_template, rank_predictors
 from solarcurve.models.fitting.quantiles import (
     CalibrationSet,
+    Compose,
     OutOfFold,
     QuantileSelection,
     select_quantiles,
@@ -41,10 +45,11 @@ from solarcurve.models.fitting.quantiles import (
 )
 from solarcurve.models.fitting.selection import ModelSelection, refit_pick, select_model
 from solarcurve.models.learners.learner import Learner
+from solarcurve.models.performance_index import DailyEnergy, PerformanceIndex, Prior, fit_index, unseen_months
 from solarcurve.models.pooling import SharedModel
 from solarcurve.models.quantiles.model import METHODS, choose_methods
 from solarcurve.models.recent_power import RecentPower
-from solarcurve.models.seasons import Adjustments, unseen_months
+from solarcurve.models.snow import fit_snow
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.physics.sun import solar_days
 from solarcurve.physics.system import System
@@ -53,41 +58,14 @@ from solarcurve.version import __version__
 _log = logging.getLogger(__name__)
 
 
-def fit_recent(
-    dataset: Dataset,
-    training: TrainingSet,
-    selection: ModelSelection,
-    adjustments: Adjustments,
-    quantiles: QuantileSelection | None,
-) -> RecentPower:
-    """On the days of the forward folds. Their outages and snow count too, since the meter will read those."""
-    out_of_fold_kw = selection.mix(selection.out_of_fold, selection.pick)
-    first = int(np.isfinite(out_of_fold_kw).argmax())
-    later = training.select(np.arange(len(training.is_clean)) >= np.flatnonzero(training.is_clean)[first])
-    predictors, point_kw = (
-        later.measured,
-        unseen_power(later, out_of_fold_kw[first:], selection.blend_of(selection.pick)),
-    )
-    table = adjustments.apply(predictors.alone(), point_kw, training.ceiling_kw)
-    table = table.assign(lasting=0.0).join(quantiles.calibrated) if quantiles else table
-    source = dataset.power_source or describe_frame(dataset.table, ["power_kw"], dataset.timing.label, None, ())
-    meter = Meter(source, dataset.power_timing or dataset.timing, training.builder.system.plant.total_dc_kw)
-    return RecentPower.fit(table, later.measured_kw, dataset.timing, meter, predictors.capacity_kw, training.ceiling_kw)
-
-
-# The training procedure. It sees nothing but the data set that it is given.
-
-_NEW_STEP = 0.1  # a smaller change in output is a known step measured again; no step that small is reported
-
-
 @dataclass(frozen=True)
 class LaterDays:
     """What a fitted curve predicts for days that it has not seen. Tables are in kW, by interval start."""
 
     predictors: Predictors
     candidates: pd.DataFrame
-    unadjusted: pd.DataFrame  # the same for a clean plant in a known season
-    in_full: pd.DataFrame  # of the pick, from `Adjustments.apply`
+    unadjusted: pd.DataFrame  # the same without the performance index and snow
+    in_full: pd.DataFrame  # of the pick, from `PowerCurve.predict_in_full`
     quantiles: pd.DataFrame | None  # of the pick
     by_method: OutOfFold
 
@@ -102,6 +80,7 @@ class FittedCurve:
     training: TrainingSet
     selection: ModelSelection
     quantiles: QuantileSelection | None
+    fold_starts: list[int]  # the solar day on which each forward fold begins
     quality: Quality
     notes: tuple[str, ...]
     alone_because: str | None = None  # if a shared model was offered, and not taken
@@ -118,10 +97,8 @@ class FittedCurve:
         def run(name: str) -> CurveRun:
             if name == selection.pick:
                 return curve.run(predictors)
-            adjustments = Adjustments() if name in BASELINES else curve.adjustments
-            return replace(curve, blend=selection.blend_of(name), quantiles=None, adjustments=adjustments).run(
-                predictors
-            )
+            rival = replace(curve, blend=selection.blend_of(name), quantiles=None)
+            return (replace(rival, index=None, snow=None) if name in BASELINES else rival).run(predictors)
 
         names = [*selection.components, BLEND]
         runs = dict(zip(names, run_each(run, names, threads), strict=True))
@@ -181,15 +158,21 @@ def fit_curve(
     borrowed, refusal = (offer, None) if isinstance(offer, SharedCandidate) else (None, offer)
     if settings.pick == SHARED and not borrowed:
         raise InputError(f'pick: "{SHARED}" cannot be used. ' + (refusal or "It needs a fleet's shared model."))
-    selection, quantiles = select_model(training, trainers, template, settings, threads, borrowed), None
-    adjustments = _fit_adjustments(dataset, training, selection)
+    training, index = _remove_drift(training, borrowed)
+    selection = select_model(training, trainers, template, settings, threads, borrowed)
+    fold_starts = [int(training.predictors.day[fold.test.start]) for fold in forward_folds(training.predictors.day)]
+    curve = _point_curve(name, dataset, training, selection, index)
+    compose, quantiles = _composer(curve, training, borrowed, fold_starts), None
     if methods:
         _log.info("Fitting and calibrating %d quantiles", len(settings.quantiles))
-        rows = _calibration_set(training, selection, adjustments, settings)
-        quantiles = select_quantiles(settings.quantiles, rows, validate_methods(methods, rows, threads), threads)
-    curve = _assemble(name, dataset, training, selection, adjustments, quantiles)
+        rows = _calibration_set(training, selection, settings)
+        by_method = validate_methods(methods, rows, threads)
+        quantiles = select_quantiles(settings.quantiles, rows, by_method, compose, threads)
+    curve = _complete(curve, dataset, training, selection, quantiles, compose)
     notes += [*chosen, *checked.notes, *training.notes]
-    return FittedCurve(curve, settings, builder, training, selection, quantiles, checked.quality, tuple(notes), refusal)
+    return FittedCurve(
+        curve, settings, builder, training, selection, quantiles, fold_starts, checked.quality, tuple(notes), refusal
+    )
 
 
 @one_blas_thread()
@@ -203,57 +186,83 @@ def refit_curve(earlier: FittedCurve, dataset: Dataset, later: LaterDays, thread
     checked = check_data(dataset, earlier.uncalibrated.system)
     builder = replace(earlier.uncalibrated, names=chosen.names, forecasts=chosen.forecasts, ensembles=chosen.ensembles)
     training = build_training_set(checked, builder)
-    # The earlier predictions know nothing of a step in capacity that only showed with the later days.
-    change = training.rescaled_by / earlier.training.rescaled_by
-    change = change if abs(change - 1) > _NEW_STEP else 1.0
-
+    borrowed = earlier.selection.borrowed and replace(earlier.selection.borrowed, first_unseen=np.inf)
+    training, index = _remove_drift(training, borrowed)
+    change = _rescaling(earlier.training, training)
     out_of_fold = change * pd.concat([earlier.selection.out_of_fold, later.unadjusted])
-    selection, quantiles = refit_pick(earlier.selection, training, out_of_fold, threads), None
-    adjustments = _fit_adjustments(dataset, training, selection)
+    selection = refit_pick(earlier.selection, training, out_of_fold, borrowed, threads)
+    fold_starts = [*earlier.fold_starts, int(earlier.training.measured.day[-1]) + 1]
+    curve = _point_curve(earlier.curve.name, dataset, training, selection, index)
+    compose, quantiles = _composer(curve, training, borrowed, fold_starts), None
     if earlier.quantiles:
         by_method = {
             name: change * pd.concat([earlier.quantiles.out_of_fold[name], later.by_method.get(name)])
             for name in earlier.quantiles.model.weights
         }
-        rows = _calibration_set(training, selection, adjustments, settings)
-        quantiles = select_quantiles(settings.quantiles, rows, by_method, threads)
-    curve = _assemble(earlier.curve.name, dataset, training, selection, adjustments, quantiles)
+        rows = _calibration_set(training, selection, settings)
+        quantiles = select_quantiles(settings.quantiles, rows, by_method, compose, threads)
+    curve = _complete(curve, dataset, training, selection, quantiles, compose)
     notes = tuple(dict.fromkeys((*earlier.notes, *checked.notes)))
-    return FittedCurve(curve, settings, builder, training, selection, quantiles, checked.quality, notes)
+    return FittedCurve(curve, settings, builder, training, selection, quantiles, fold_starts, checked.quality, notes)
 
 
-def _fit_adjustments(dataset: Dataset, training: TrainingSet, selection: ModelSelection) -> Adjustments:
-    blend, borrowed = selection.blend_of(selection.pick), selection.borrowed
-    usual_factor = borrowed.usual_output_factor(selection.components.get(SHARED)) if borrowed else None
-    return Adjustments.fit(training, blend, dataset.timing.step, selection.pick in BASELINES, usual_factor)
+def _index_inputs(training: TrainingSet, borrowed: SharedCandidate | None) -> tuple[DailyEnergy, Prior]:
+    """What to expect of the plant comes from its chain and its nameplate, or from its fleet."""
+    predictors, stage = training.predictors, borrowed and borrowed.stage
+    if stage:
+        expected_kw = stage.component.predict(predictors).clip(0, training.ceiling_kw)
+        prior = Prior.from_nameplate(training, stage.output_factor, stage.factor_spread)
+    else:
+        expected_kw = predictors.physics_kw
+        prior = Prior.from_nameplate(training, tuned.USUAL_OUTPUT_FACTOR, tuned.OUTPUT_FACTOR_SPREAD)
+    return DailyEnergy.of(predictors.day, training.power_kw, expected_kw), prior
 
 
-def _calibration_set(
-    training: TrainingSet, selection: ModelSelection, adjustments: Adjustments, settings: TrainSettings
-) -> CalibrationSet:
-    if adjustments.snow:  # which widens the bands by itself
-        training = training.select(~training.is_snowy)
-    half_life_days = max(
-        (it.half_life_days for it in selection.candidates.values() if isinstance(it, Learner)), default=0
-    )
-    out_of_fold_kw = selection.mix(selection.out_of_fold, selection.pick)
-    return CalibrationSet.of(
-        training, out_of_fold_kw, selection.blend_of(selection.pick), half_life_days, settings.seed
-    )
+def _remove_drift(training: TrainingSet, borrowed: SharedCandidate | None) -> tuple[TrainingSet, PerformanceIndex]:
+    fit = fit_index(*_index_inputs(training, borrowed), training)
+    return training.divided_by(fit.drift_on(training.measured.day)), fit.index
 
 
-def _assemble(
-    name: str,
-    dataset: Dataset,
-    training: TrainingSet,
-    selection: ModelSelection,
-    adjustments: Adjustments,
-    quantiles: QuantileSelection | None,
+def _rescaling(earlier: TrainingSet, later: TrainingSet) -> float:
+    """The factor between the two on the days that they share, as more days told more of steps and drift."""
+    then, now = (pd.Series(it.power_kw, it.predictors.starts) for it in (earlier, later))
+    then, now = then.align(now, join="inner")
+    return float(now.sum() / then.sum()) if then.sum() > 0 else 1.0
+
+
+def _composer(
+    curve: PowerCurve, training: TrainingSet, borrowed: SharedCandidate | None, fold_starts: list[int]
+) -> Compose:
+    energy, prior = _index_inputs(training, borrowed)
+    by_fold = []
+    for first_day in fold_starts:
+        index = fit_index(energy.select(energy.day < max(first_day, energy.day[0] + 1)), prior, training).index
+        index = index.without_mean() if curve.record["pick"] in BASELINES else index
+        by_fold.append(replace(curve, index=replace(index, yearly_drift=0.0)))  # the rows have no drift left
+
+    def compose(predictors: Predictors, point_kw: np.ndarray, at_knots: np.ndarray | None) -> pd.DataFrame:
+        edges, tables = [0, *np.searchsorted(predictors.day, fold_starts[1:]), len(predictors)], []
+        for as_known, rows in zip(by_fold, starmap(slice, pairwise(edges)), strict=True):
+            own = predictors.select(rows).alone()
+            composed = as_known.compose(own, point_kw[rows], None if at_knots is None else at_knots[rows])
+            tables.append(composed.on_all_rows(own))
+        return pd.concat(tables)
+
+    return compose
+
+
+def _calibration_set(training: TrainingSet, selection: ModelSelection, settings: TrainSettings) -> CalibrationSet:
+    out_of_fold_kw, blend = selection.mix(selection.out_of_fold, selection.pick), selection.blend_of(selection.pick)
+    return CalibrationSet.of(training, out_of_fold_kw, blend, settings.half_life_days or 0, settings.seed)
+
+
+def _point_curve(
+    name: str, dataset: Dataset, training: TrainingSet, selection: ModelSelection, index: PerformanceIndex
 ) -> PowerCurve:
-    builder, starts = training.builder, dataset.table.index
-    needed = {METHODS[method].ensemble for method in quantiles.model.weights} if quantiles else set()
-    needed |= {it.ensemble for it in selection.blend_of(selection.pick).components if isinstance(it, EnsembleComponent)}
-    ensembles = {name: chains for name, chains in builder.ensembles.items() if name in needed}
+    """The curve without quantiles and recent power. A baseline's power stays as its equation gives it."""
+    builder, starts, blend = training.builder, dataset.table.index, selection.blend_of(selection.pick)
+    is_baseline = selection.pick in BASELINES
+    snow = None if is_baseline else fit_snow(training, blend, dataset.timing.step)
     record = {
         "pick": selection.pick,
         "objective": selection.objective,
@@ -262,7 +271,7 @@ def _assemble(
         "trained_until": (starts[-1] + dataset.timing.step).isoformat(),
         "fitted": training.fitted,
         "unseen_months": unseen_months(training.dates),
-        "knows_snow": adjustments.snow is not None,
+        "knows_snow": snow is not None,
         "members": [column for column in dataset.table if "@" in column and column not in builder.inputs],
         "version": __version__,
     }
@@ -272,13 +281,52 @@ def _assemble(
     weather = WeatherRows(dataset.table.set_axis(dataset.timing.stamps(starts)), dataset.timing)
     return PowerCurve(
         name=name,
-        builder=replace(builder, ensembles=ensembles, reads_snow=adjustments.snow is not None),
+        builder=replace(builder, reads_snow=snow is not None),
         timing=dataset.weather_timing,
         sources=dataset.weather_sources,
-        blend=selection.blend_of(selection.pick),
-        quantiles=quantiles.model if quantiles else None,
+        blend=blend,
         record=record,
         training_weather=TrainingWeather.of(builder.system.site, weather, builder.inputs, builder.ghi_is_tilted),
-        adjustments=adjustments,
-        recent=fit_recent(dataset, training, selection, adjustments, quantiles),
+        index=index.without_mean() if is_baseline else index,
+        snow=snow,
     )
+
+
+def _complete(
+    curve: PowerCurve,
+    dataset: Dataset,
+    training: TrainingSet,
+    selection: ModelSelection,
+    quantiles: QuantileSelection | None,
+    compose: Compose,
+) -> PowerCurve:
+    """Add the quantiles and recent power, and drop the ensembles that nothing reads."""
+    needed = {METHODS[method].ensemble for method in quantiles.model.weights} if quantiles else set()
+    needed |= {it.ensemble for it in curve.blend.components if isinstance(it, EnsembleComponent)}
+    ensembles = {name: chains for name, chains in curve.builder.ensembles.items() if name in needed}
+    return replace(
+        curve,
+        builder=replace(curve.builder, ensembles=ensembles),
+        quantiles=quantiles.model if quantiles else None,
+        recent=_fit_recent(dataset, training, selection, quantiles, compose),
+    )
+
+
+def _fit_recent(
+    dataset: Dataset,
+    training: TrainingSet,
+    selection: ModelSelection,
+    quantiles: QuantileSelection | None,
+    compose: Compose,
+) -> RecentPower:
+    """On the days of the forward folds. Their outages and snow count too, since the meter will read those."""
+    out_of_fold_kw = selection.mix(selection.out_of_fold, selection.pick)
+    first = int(np.isfinite(out_of_fold_kw).argmax())
+    later = training.select(np.arange(len(training.is_clean)) >= np.flatnonzero(training.is_clean)[first])
+    point_kw = unseen_power(later, out_of_fold_kw[first:], selection.blend_of(selection.pick))
+    table = compose(later.measured, point_kw, None)
+    table = table.join(quantiles.calibrated) if quantiles else table
+    source = dataset.power_source or describe_frame(dataset.table, ["power_kw"], dataset.timing.label, None, ())
+    meter = Meter(source, dataset.power_timing or dataset.timing, training.builder.system.plant.total_dc_kw)
+    capacity_kw = later.measured.capacity_kw
+    return RecentPower.fit(table, later.measured_kw, dataset.timing, meter, capacity_kw, training.ceiling_kw)

@@ -1,12 +1,13 @@
 """Validating the quantile methods forward in time, blending them, and calibrating the blend."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
+from solarcurve import tuned
 from solarcurve.features.predictors import Predictors
 from solarcurve.features.training_set import TrainingSet
 from solarcurve.models.blend import Blend
@@ -24,7 +25,7 @@ from solarcurve.models.quantiles.calibration import (
     sky_conditions,
     sky_edges,
 )
-from solarcurve.models.quantiles.model import METHODS, QuantileModel, fit_correlation, fit_drift, mix, run_method
+from solarcurve.models.quantiles.model import METHODS, QuantileModel, fit_correlation, mix, run_method
 from solarcurve.models.scoring.metrics import coverage
 
 _EARLY_BLOCKS = 4
@@ -34,6 +35,8 @@ _MOST_ROWS, _MOST_TRIAL_ROWS = 24_000, 8000
 
 OutOfFold = dict[str, pd.DataFrame]
 """For each method, power [kW] by interval start and knot, as predicted from earlier days."""
+Compose = Callable[[Predictors, np.ndarray, np.ndarray | None], pd.DataFrame]
+"""`PowerCurve.compose` for validated rows, each with the performance index as it was known before its fold."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,6 @@ class CalibrationSet:
     point_kw: np.ndarray
     ceiling_kw: float
     examples: Examples  # the clean rows, which alone are learned from
-    spans_seasons: bool = False
 
     @classmethod
     def of(
@@ -55,9 +57,7 @@ class CalibrationSet:
         point_kw = unseen_power(training, _with_first_days(training, out_of_fold_kw), point)
         inputs = LearnerInputs.of(predictors, ceiling_kw, point_kw)
         examples = Examples(inputs, power_kw / predictors.power_clear_kw, recency(predictors.day, half_life_days), seed)
-        return cls(
-            predictors, power_kw, point_kw, ceiling_kw, examples.select(training.is_clean), training.spans_seasons
-        )
+        return cls(predictors, power_kw, point_kw, ceiling_kw, examples.select(training.is_clean))
 
 
 def unseen_power(training: TrainingSet, out_of_fold_kw: np.ndarray, point: Blend) -> np.ndarray:
@@ -88,7 +88,7 @@ def _with_first_days(training: TrainingSet, out_of_fold_kw: np.ndarray) -> np.nd
 class QuantileSelection:
     model: QuantileModel
     out_of_fold: OutOfFold
-    calibrated: pd.DataFrame  # the blend on those rows, after its shifts
+    calibrated: pd.DataFrame  # the band on those rows, and the share of its variance that is `lasting`
     summary: dict[str, Any]  # for metrics.json
 
 
@@ -113,16 +113,21 @@ def validate_methods(names: Sequence[str], rows: CalibrationSet, threads: int | 
 
 
 def select_quantiles(
-    levels: tuple[float, ...], rows: CalibrationSet, out_of_fold: OutOfFold, threads: int | None
+    levels: tuple[float, ...], rows: CalibrationSet, out_of_fold: OutOfFold, compose: Compose, threads: int | None
 ) -> QuantileSelection:
-    """Weigh and calibrate the methods where `out_of_fold` and `rows` meet, and fit those that count on all rows."""
+    """Weigh and calibrate the methods where `out_of_fold` and `rows` meet, and fit those that count on all rows.
+
+    The calibration sees their blend as `compose` completes it, so nothing reshapes the band afterwards.
+    """
     is_tested = rows.predictors.starts.isin(next(iter(out_of_fold.values())).index)
     tested, power_kw = rows.predictors.select(is_tested), rows.power_kw[is_tested]
     by_method = {name: table.loc[tested.starts].to_numpy() for name, table in out_of_fold.items()}
     weights = pinball_weights(by_method, power_kw)
     blended = mix(by_method, weights)
-    shifts = fit_shifts(blended, tested, power_kw, rows.spans_seasons)
-    calibrated = apply_shifts(shifts, sky_edges(), blended, tested, rows.ceiling_kw)
+    table = compose(tested, rows.point_kw[is_tested], blended)
+    composed = table[KNOT_COLUMNS].to_numpy()
+    shifts = fit_shifts(composed, tested, power_kw)
+    calibrated = table[KNOT_COLUMNS] = apply_shifts(shifts, sky_edges(), composed, tested, rows.ceiling_kw)
     examples = rows.examples.thinned(_MOST_ROWS)
     learned = run_each(lambda name: METHODS[name].learn(examples), weights, threads)
     model = QuantileModel(
@@ -132,7 +137,7 @@ def select_quantiles(
         shifts=shifts,
         day_correlation=fit_correlation(calibrated, tested.day, power_kw),
         ceiling_kw=rows.ceiling_kw,
-        drift=fit_drift(calibrated, tested.day, power_kw),
+        drift=tuned.DRIFT,
     )
     summary = {
         "levels": levels,
@@ -149,7 +154,7 @@ def select_quantiles(
         "day_correlation": model.day_correlation,
         "drift": model.drift,
     }
-    return QuantileSelection(model, out_of_fold, pd.DataFrame(calibrated, tested.starts, KNOT_COLUMNS), summary)
+    return QuantileSelection(model, out_of_fold, table.filter(["lasting", *KNOT_COLUMNS]), summary)
 
 
 def _score(by_method: Mapping[str, np.ndarray], power_kw: np.ndarray) -> dict[str, dict[str, float]]:

@@ -56,11 +56,12 @@ def blend_weights(predicted: pd.DataFrame, power_kw: np.ndarray, days: int, obje
     errors /= max(min(loss(column, "rmse") for column in errors.T), 1e-9 * power_kw.max())
     names = predicted.columns
     usual = np.array([tuned.BLEND_PRIOR.get(name, float(name not in (*BASELINES, SHARED))) for name in names])
-    doubt = np.exp(-days / tuned.SHORT_HISTORY_DAYS)
-    prior = (1 - doubt) * usual / usual.sum() + doubt * (names == PHYSICS)
+    trust = tuned.weight_of_evidence(days, tuned.PRIOR_DAYS)
+    prior = trust * usual / usual.sum() + (1 - trust) * (names == PHYSICS)
     if SHARED in names:
-        prior += ((names == SHARED) - prior) * tuned.SHARED_DAYS / (tuned.SHARED_DAYS + days)
-    pull = np.sqrt(tuned.BLEND_SHRINKAGE / (1 - doubt))
+        own = tuned.weight_of_evidence(days, tuned.SHARED_DAYS)
+        prior = own * prior + (1 - own) * (names == SHARED)
+    pull = np.sqrt(tuned.BLEND_SHRINKAGE / trust)
 
     row_weight = np.ones(len(errors))
     for _ in range(1 if objective == "rmse" else 6):  # reweighting by 1/|error| turns squared loss into absolute
@@ -194,7 +195,11 @@ def select_model(
 
 
 def refit_pick(
-    earlier: ModelSelection, training: TrainingSet, out_of_fold: pd.DataFrame, threads: int | None
+    earlier: ModelSelection,
+    training: TrainingSet,
+    out_of_fold: pd.DataFrame,
+    borrowed: SharedCandidate | None,
+    threads: int | None,
 ) -> ModelSelection:
     """Fit the blend's weights and the pick again on more days, of which `out_of_fold` holds predictions by time."""
     out_of_fold = out_of_fold[earlier.out_of_fold.columns].reindex(training.predictors.starts)
@@ -202,8 +207,8 @@ def refit_pick(
     refit = replace(
         earlier, out_of_fold=out_of_fold, power_kw=training.power_kw, weights=weights, ceiling_kw=training.ceiling_kw
     )
-    if refit.borrowed:  # no day is held out any more
-        refit = replace(refit, candidates=refit.candidates | {SHARED: replace(refit.borrowed, first_unseen=np.inf)})
+    if borrowed:
+        refit = replace(refit, candidates=refit.candidates | {SHARED: borrowed})
     needed = _slowest_first(refit.weights_of(refit.pick))
     components = run_each(lambda name: _fit_on_all(refit.candidates[name], training), needed, threads)
     return replace(refit, components=dict(zip(needed, components, strict=True)))
@@ -255,7 +260,7 @@ def _fit_on_all(candidate: Component | SharedCandidate, training: TrainingSet) -
 def _pick(validation: Mapping[str, Mapping[str, float]], settings: TrainSettings) -> str:
     if settings.pick is None:
         losses = {name: scores[settings.objective] for name, scores in validation.items()}
-        losses[BLEND] *= 1 - tuned.SINGLE_MODEL_MARGIN
+        losses[BLEND] *= 1 - tuned.RIVAL_MARGIN
         return min(losses, key=losses.__getitem__)
     if settings.pick not in validation:
         raise InputError(

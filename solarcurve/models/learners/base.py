@@ -9,13 +9,13 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solarcurve import tuned
 from solarcurve.errors import InputError
 from solarcurve.features.predictors import GapFiller, Predictors
 from solarcurve.models.storage import State
 
 Objective = Literal["rmse", "mae"]
 
+_OLDEST_WEIGHT = 0.1  # under `half_life_days`, which keeps last year's seasons in view
 _IMPORTING = threading.Lock()
 
 
@@ -198,4 +198,4 @@ def recency(day: np.ndarray, half_life_days: float) -> np.ndarray:
     """Row weights that halve with age, down to a floor. With a half-life of 0, all days count alike."""
     if not half_life_days:
         return np.ones(len(day))
-    return tuned.OLDEST_WEIGHT + 0.5 ** ((day.max() - day) / half_life_days)
+    return _OLDEST_WEIGHT + 0.5 ** ((day.max() - day) / half_life_days)

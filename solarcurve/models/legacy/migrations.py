@@ -8,12 +8,13 @@ from solarcurve.models.learners.trees import from_lightgbm, from_nodes
 
 
 def migrate(kind: str, state: dict[str, Any], version: int) -> dict[str, Any]:
-    if kind != "power_curve":
+    if kind != "power_curve" or version > 2:
         return state
     state = _from_format_1(state) if version == 1 else state
     _renew_trees(state)
     _add_constants(state)
-    return state
+    adjustments = state.pop("adjustments", {})
+    return state | {"index": None, "snow": adjustments.get("snow"), "seasons": adjustments.get("seasons")}
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:

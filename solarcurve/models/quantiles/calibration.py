@@ -70,24 +70,29 @@ def sky_conditions(predictors: Predictors, edges: Sequence[float]) -> np.ndarray
     return np.where(predictors.solar_zenith < DAYTIME_ZENITH, by_cloud, len(CONDITIONS) - 1)
 
 
-def fit_shifts(
-    at_knots: np.ndarray, predictors: Predictors, power_kw: np.ndarray, spans_seasons: bool = False
-) -> np.ndarray:
-    """How far to move each knot (columns) outward in each condition (rows).
+def fit_shifts(at_knots: np.ndarray, predictors: Predictors, power_kw: np.ndarray) -> np.ndarray:
+    """How far to move each knot (columns) in each sky condition (rows), in widths of the 80% band."""
+    condition, unit = sky_conditions(predictors, sky_edges()), _unit(at_knots, predictors)
+    shifts = np.zeros((len(CONDITIONS), len(KNOTS)))
+    for number in np.unique(condition):
+        rows = condition == number
+        trust = tuned.weight_of_evidence(len(np.unique(predictors.day[rows])), tuned.BAND_DAYS)
+        scores = (power_kw[rows, None] - at_knots[rows]) / unit[rows]
+        shape = (at_knots[rows] / unit[rows]).mean(axis=0)
+        shifts[number] = [_shift(scores[:, at], shape - shape[at], knot, trust) for at, knot in enumerate(KNOTS)]
+    # A past bias need not last, so the median stays, and a bias counts in full only in the far tails.
+    return shifts - shifts[:, [MEDIAN]] * (1 - np.abs(2 * KNOTS - 1))
 
-    Unless the history `spans_seasons`, none moves inward: width that a calm season did not need may be needed next.
+
+def _shift(scores: np.ndarray, claimed: np.ndarray, level: float, trust: float) -> float:
+    """The quantile of a mixture: of the `scores` seen, and of those that the band itself claims at its knots.
+
+    So few days widen a band that misses more readily than they narrow one that had nothing to cover.
     """
-    outward = np.sign(KNOTS - 0.5)
-    scores = (power_kw[:, None] - at_knots) / _unit(at_knots, predictors)
-    shifts = _exact_shifts(scores, sky_conditions(predictors, sky_edges()), predictors.day)
-    # A past bias need not last, so it counts in full only in the far tail.
-    passing = (outward * shifts[:, [MEDIAN]]).clip(0) * (1 - np.abs(2 * KNOTS - 1))
-    widening = (outward * shifts - passing).clip(0)
-    if spans_seasons:
-        # The folds had yet to see some seasons, and the final fit has seen all. So small shifts count by half.
-        widening += (outward * shifts).clip(max=0)
-        widening -= widening.clip(max=tuned.SMALL_SHIFT) / 2
-    return outward * widening
+    tried = np.sort(np.r_[scores, claimed])
+    seen = np.searchsorted(np.sort(scores), tried, side="right") / len(scores)
+    below = trust * seen + (1 - trust) * np.interp(tried, claimed, KNOTS, left=0, right=1)
+    return float(np.interp(level, below, tried))
 
 
 def apply_shifts(
@@ -98,17 +103,3 @@ def apply_shifts(
 
 def _unit(at_knots: np.ndarray, predictors: Predictors) -> np.ndarray:
     return np.diff(at_knots[:, _BAND]) + _LEAST_UNIT * predictors.power_clear_kw[:, None]
-
-
-def _exact_shifts(scores: np.ndarray, condition: np.ndarray, day: np.ndarray) -> np.ndarray:
-    """The shifts with which each knot covers just its share of these rows."""
-    pooled = _own_quantiles(scores)
-    shifts = np.tile(pooled, (len(CONDITIONS), 1))
-    for number in np.unique(condition):
-        days = len(np.unique(day[condition == number]))
-        shifts[number] += (_own_quantiles(scores[condition == number]) - pooled) * days / (days + tuned.POOLED_DAYS)
-    return shifts
-
-
-def _own_quantiles(scores: np.ndarray) -> np.ndarray:
-    return np.array([np.quantile(column, knot, method="weibull") for column, knot in zip(scores.T, KNOTS, strict=True)])

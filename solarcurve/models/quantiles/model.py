@@ -60,7 +60,6 @@ from solarcurve.physics.system import Site
 # drawn toward the day's mean, by as much as one correlation between any two rows of a day implies. Errors that last,
 # such as snow or a drift in the plant's output, do not cancel.
 
-_DRIFT_DAYS = 30
 _CORRELATIONS = np.linspace(0, 1, 51)
 
 
@@ -92,17 +91,12 @@ def fit_correlation(at_knots: np.ndarray, day: np.ndarray, power_kw: np.ndarray)
     sums = DaySums.of(at_knots, day)
     measured = np.bincount(np.searchsorted(sums.days, day), power_kw)
     best = min(_CORRELATIONS, key=lambda correlation: knot_loss(sums.at_knots(correlation), measured))
-    return float(np.average([best, tuned.USUAL_DAY_CORRELATION], weights=[len(measured), tuned.USUAL_CORRELATION_DAYS]))
+    return _toward_usual_correlation(best, len(measured))
 
 
-def fit_drift(at_knots: np.ndarray, day: np.ndarray, power_kw: np.ndarray) -> float:
-    """How far a month's days are typically off together, beyond what their own scatter would give."""
-    _, of_row = np.unique(day, return_inverse=True)
-    expected = np.bincount(of_row, at_knots @ SHARES)
-    error, month = np.bincount(of_row, power_kw) - expected, np.arange(len(expected)) // _DRIFT_DAYS
-    together = (np.bincount(month, error) ** 2).sum() - error @ error
-    share = np.sqrt(max(together, 0) / max((np.bincount(month, expected) ** 2).sum(), 1e-12))
-    return float(np.hypot(share, tuned.LEAST_DRIFT))
+def _toward_usual_correlation(found: float, days: int) -> float:
+    trust = tuned.weight_of_evidence(days, tuned.PRIOR_DAYS)
+    return float(trust * found + (1 - trust) * tuned.USUAL_DAY_CORRELATION)
 
 
 # The sum of many plants' predictions, with a band from how far their errors go together.
@@ -134,7 +128,7 @@ class ErrorCorrelation:
             return None
         plants, total, squares = (self._sums[name] for name in ("plants", "sum", "squares"))
         found = max((total**2 - squares).sum() / ((plants - 1) * squares).sum(), 0)
-        return float(np.average([found, tuned.USUAL_DAY_CORRELATION], weights=[days, tuned.USUAL_CORRELATION_DAYS]))
+        return _toward_usual_correlation(found, days)
 
 
 @dataclass
@@ -260,9 +254,8 @@ class QuantileModel:
             )
         return {name: run_method(name, self.learned[name], predictors, point_kw, self.ceiling_kw) for name in usable}
 
-    def calibrate(self, by_method: Mapping[str, np.ndarray], predictors: Predictors) -> np.ndarray:
-        """The curve's own power [kW], rows by knots, before its adjustments."""
-        return apply_shifts(self.shifts, self.sky_edges, mix(by_method, self.weights), predictors, self.ceiling_kw)
+    def calibrate(self, at_knots: np.ndarray, predictors: Predictors) -> np.ndarray:
+        return apply_shifts(self.shifts, self.sky_edges, at_knots, predictors, self.ceiling_kw)
 
     def at_levels(self, at_knots: np.ndarray) -> np.ndarray:
         return at_levels(at_knots, self.levels).clip(0, self.ceiling_kw)
@@ -325,7 +318,7 @@ def sum_days(
 ) -> pd.DataFrame:
     """Energy [kWh] by date in `zone`, and its quantiles. A day with daylight left out is NaN, not a smaller sum.
 
-    `predicted` is a table from `Adjustments.apply`.
+    `predicted` is a table from `PowerCurve.predict_in_full`.
     """
     if predicted.index.has_duplicates:
         twice = rows.table.index[predicted.index.duplicated()][0]

@@ -15,9 +15,9 @@ from time import monotonic
 import numpy as np
 import pandas as pd
 
-from solarcurve import tuned
 from solarcurve.errors import InputError, SolarcurveError, option
 from solarcurve.formatting import count, list_names
+from solarcurve.models.fitting.candidates import FOLD_STARTS
 from solarcurve.models.pooling import PlantSample, SharedModel, Stage, weather_kind
 from solarcurve.models.quantiles.model import ErrorCorrelation
 from solarcurve.models.scoring.scores import RecentYield, compare_with_neighbours
@@ -154,7 +154,7 @@ def _survey(plant: FleetPlant, plant_file: PlantFile, folder: Path) -> WorkerRep
         dates = history.dates
         first = first_held_out(dates, plant_file.train.test_from)
         earlier = dates[dates < first]
-        folds = [earlier[int((share - _SLACK) * len(earlier))] for share in tuned.FOLD_STARTS]
+        folds = [earlier[int((share - _SLACK) * len(earlier))] for share in FOLD_STARTS]
         tested_from = tuple(np.array([*folds, first]).astype(int).tolist())
         survey = replace(survey, tested_from=tested_from, until=int(dates[-1].astype(int)) + 1)
     return WorkerReply(Outcome(plant.name, "unfinished"), value=survey)

@@ -71,9 +71,11 @@ def test_the_sky_in_which_the_band_fails_is_widened_most():
     assert [covered[condition == 0].mean(), covered[condition == 1].mean()] == pytest.approx([0.9, 0.9], abs=0.035)
 
 
-def test_a_calm_season_does_not_narrow_the_band():
+def test_a_calm_week_hardly_narrows_the_band():
+    week = SAMPLE.predictors.day < SAMPLE.predictors.day[0] + 7
     power_kw = CENTRE[:, 0] + 0.1 * (SAMPLE.power_kw - CENTRE[:, 0])
-    np.testing.assert_allclose(calibrate(TRUTH, power_kw=power_kw), TRUTH, atol=1e-9)
+    shifts = fit_shifts(TRUTH[week], SAMPLE.predictors.select(week), power_kw[week])
+    assert inside(apply_shifts(shifts, sky_edges(), TRUTH, SAMPLE.predictors, SAMPLE.ceiling_kw)).mean() > 0.86
 
 
 def test_a_past_bias_leaves_the_median_alone():
@@ -93,6 +95,6 @@ def test_one_spell_of_outage_moves_only_the_levels_that_its_share_of_all_rows_re
 @pytest.mark.parametrize("stretch", [0.1, 1.5])
 def test_a_year_round_history_moves_a_band_toward_its_coverage_from_either_side(stretch):
     predicted = CENTRE + stretch * (TRUTH - CENTRE)
-    shifts = fit_shifts(predicted, SAMPLE.predictors, SAMPLE.power_kw, spans_seasons=True)
+    shifts = fit_shifts(predicted, SAMPLE.predictors, SAMPLE.power_kw)
     calibrated = apply_shifts(shifts, sky_edges(), predicted, SAMPLE.predictors, SAMPLE.ceiling_kw)
     assert abs(inside(calibrated).mean() - 0.9) < 0.8 * abs(inside(predicted).mean() - 0.9)

@@ -4,7 +4,7 @@ import pytest
 from scipy.stats import norm
 
 from solarcurve.models.quantiles.calibration import KNOTS
-from solarcurve.models.quantiles.model import DaySums, ErrorCorrelation, FleetTotal, fit_correlation, fit_drift
+from solarcurve.models.quantiles.model import DaySums, ErrorCorrelation, FleetTotal, fit_correlation
 
 SPREAD = np.array([1.0, 2, 3, 4, 4, 3, 2, 1])
 ONE_DAY = norm.ppf(KNOTS, 20, SPREAD[:, None])
@@ -37,13 +37,6 @@ def test_the_correlation_is_recovered_from_measured_days(correlation):
 
 def test_errors_that_last_all_day_do_not_cancel():
     np.testing.assert_allclose(DaySums.of(ONE_DAY, np.zeros(8, int), lasting=1.0).at_knots(0)[0], ONE_DAY.sum(axis=0))
-
-
-@pytest.mark.parametrize(("swing", "expected"), [(0.0, 0.015), (0.1, 0.1)])
-def test_the_drift_is_how_far_whole_months_are_off(swing, expected):
-    day, random = np.arange(720 * 8) // 8, np.random.default_rng(0)
-    power_kw = (1 + swing * (-1) ** (day // 30)) * random.normal(1, 0.1, len(day))
-    assert fit_drift(np.ones((len(day), len(KNOTS))), day, power_kw) == pytest.approx(expected, abs=0.005)
 
 
 def test_a_drift_of_a_tenth_gives_a_certain_day_that_spread():
