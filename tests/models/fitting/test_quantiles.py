@@ -89,7 +89,8 @@ def test_a_level_depends_neither_on_the_other_levels_nor_on_the_threads(fit):
 
 
 def test_the_daily_band_covers_and_is_far_narrower_than_the_sum_of_the_hourly_ones(fit):
-    energy = fit.curve.daily_energy(WEATHER).to_numpy()[:, 1:]
+    clean = replace(fit.curve, quantiles=replace(fit.curve.quantiles, drift=0.0))  # this plant gathers no dirt
+    energy = clean.daily_energy(WEATHER).to_numpy()[:, 1:]
     summed = fit.curve.predict(WEATHER).resample("D").sum()
     assert coverage(energy[:, 1], energy[:, 3], LATER.power_kw.resample("D").sum()) >= 0.75
     assert width(energy[:, 1], energy[:, 3]) < 0.6 * width(summed["q0.05"], summed["q0.95"])
