@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from scipy.special import logit
 from scipy.stats import norm
 
 from solarcurve.models.quantiles.calibration import (
@@ -89,7 +90,10 @@ def test_one_spell_of_outage_moves_only_the_levels_that_its_share_of_all_rows_re
     is_normal = np.arange(len(TRUTH)) >= share * len(TRUTH)
     kept = calibrate(TRUTH, power_kw=SAMPLE.power_kw * is_normal).mean(axis=0) / TRUTH.mean(axis=0)
     assert lowest <= kept[knot(0.05)] <= highest
-    assert kept[knot(0.5) : knot(0.95)] == pytest.approx(1, abs=0.01)
+    assert kept[knot(0.5)] == pytest.approx(1)
+    of_clean_rows = (KNOTS[knot(0.9)] - share) / (1 - share)
+    true_fall = 0.5 * (logit(0.9) - logit(of_clean_rows)) / TRUTH[:, knot(0.9)].mean()
+    assert 1 - true_fall - 0.01 < kept[knot(0.9)] < 1.01
 
 
 @pytest.mark.parametrize("stretch", [0.1, 1.5])
