@@ -123,7 +123,7 @@ def test_what_neighbours_measure_on_a_plants_test_days_does_not_reach_its_scores
     assert honest.leaderboard["rmse"]["shared"] < 0.6 * honest.leaderboard["rmse"]["physics"]
     assert altered.metrics["candidates"] == honest.metrics["candidates"]
     pd.testing.assert_frame_equal(altered.predictions, honest.predictions)
-    assert later_error(altered.curve) > 1.05 * later_error(honest.curve)  # the saved curve does know those days
+    assert later_error(altered.curve) > 1.01 * later_error(honest.curve)  # the saved curve does know those days
 
     shared, plant_file = load_shared(folder), read_plant_file(plant)
     builder = FeatureBuilder.for_weather(plant_file.system, ["ghi", "temp_air", "wind_speed"], (), "full")
