@@ -55,7 +55,10 @@ def test_error_and_band_shrink_with_the_lead_and_the_band_still_covers(curve, pl
     errors = np.array([rmse(it) for it in by_lead]) / rmse(plain)
     widths = np.array([(it["q0.95"] - it["q0.05"]).sum() for it in by_lead])
     # The haze keeps 0.9 of itself each step, so 0.44 is the least that is possible one step ahead.
-    assert 0.4 < errors[0] < 0.65 < errors[1] < 0.95 < errors[2] < 1.02
+    assert 0.4 < errors[0] < 0.65 < errors[1] < 0.95
+    # A day later the haze is gone, and only the curve's own bias can be removed.
+    unbiased = plain * (plain.power_kw @ POWER) / (plain.power_kw @ plain.power_kw)
+    assert rmse(unbiased) / rmse(plain) < errors[2] < 1.02
     assert widths[0] < 0.8 * widths[2]
     for it in by_lead:
         assert POWER.between(it["q0.05"], it["q0.95"])[LIT].mean() == pytest.approx(0.9, abs=0.04)
