@@ -176,6 +176,7 @@ def _mistyped(rows: Rows, time: int, evidence: str) -> InputError:
 
 _ROUNDING = 0.05  # a fall below this share of a large rise is rounding, not a reset
 _UNUSUAL, _SPIKE = 2, 10  # times a large rise
+_LONGEST_BRIDGE = 3 * HOUR  # over more, an even share is too far from the sun's course
 
 
 @dataclass(frozen=True)
@@ -333,13 +334,40 @@ def _amounts(
         from_zero |= clock % DAY == micros(pd.Timedelta(f"{spec.restart}:00"))
     if not runs:
         follows |= _rested(readings, follows, starts - np.r_[starts[0], ends[:-1]])
-    amounts, faults = increments(readings, follows, from_zero)
-    if faults:
+    amounts, is_faulty = increments(readings, follows, from_zero)
+    if not runs:
+        shares = _bridges(readings, amounts, follows & ~from_zero, ends)
+        if bridged := int(np.isfinite(shares).sum()):
+            rows.notes.append(
+                f"{channel.place}: {count(bridged, 'row')} around missing or faulty readings share the rise across them."
+            )
+        amounts = np.where(np.isfinite(shares), shares, amounts)
+        is_faulty &= np.isnan(amounts)
+    if faults := int(is_faulty.sum()):
         rows.notes.append(
             f"{channel.place}: the count falls or leaps in {count(faults, 'row')}, left missing."
             + ("" if spec.restart or faults < 3 else ' If it starts from zero every day, set restart = "00:00".')
         )
     return amounts[groups.of_rows]
+
+
+def _bridges(totals: np.ndarray, amounts: np.ndarray, follows: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """For each short stretch of rows without an amount, even shares of the rise across it. NaN in all other rows.
+
+    That rise is measured, if it is of a usual size. The rows' intervals last until `ends`.
+    """
+    shares = np.full(len(amounts), np.nan)
+    rates = amounts[1:] / np.diff(ends)
+    if not (rates > 0).any():
+        return shares
+    most = _UNUSUAL * np.quantile(rates[rates > 0], 0.9)
+    edges = np.flatnonzero(np.diff(np.r_[False, np.isnan(amounts) & follows, False]))
+    for before, last in edges.reshape(-1, 2) - 1:
+        span = ends[last] - ends[before]
+        rate = (totals[last] - totals[before]) / span
+        if last - before > 1 and span <= _LONGEST_BRIDGE and 0 <= rate <= most:
+            shares[before + 1 : last + 1] = rate * np.diff(ends[before : last + 1])
+    return shares
 
 
 def _rested(totals: np.ndarray, follows: np.ndarray, gaps: np.ndarray) -> np.ndarray:
@@ -381,8 +409,8 @@ def _one_row_per_stamp(series: Series, rows: Rows, is_routine: bool) -> Series:
     return replace(series, slots=slots[kept], written=series.written[kept], lines=series.lines[kept], values=values)
 
 
-def increments(totals: np.ndarray, follows: np.ndarray, from_zero: np.ndarray) -> tuple[np.ndarray, int]:
-    """The rise since the row before, and how many resets and jumps were left missing.
+def increments(totals: np.ndarray, follows: np.ndarray, from_zero: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rise since the row before, and which rows were left missing as resets and jumps.
 
     Rows are in time order. `follows` marks those that come one step after the row before in the same run;
     `from_zero` those whose count is known to have begun one step earlier.
@@ -414,4 +442,4 @@ def increments(totals: np.ndarray, follows: np.ndarray, from_zero: np.ndarray) -
     elif len(sound) >= 4:
         faulty |= rise > _SPIKE**2 * np.sort(sound)[-2]
     rise[faulty] = np.nan
-    return rise, int(faulty.sum())
+    return rise, faulty

@@ -316,6 +316,12 @@ def test_weather_is_mapped_only_where_it_is_sure(files, header, cells, mapped):
             np.testing.assert_allclose(table[name], KW * factor)
 
 
+def test_error_codes_at_noon_cost_a_counter_no_energy(files):
+    codes = {22: -1.8e17, 70: -1.8e17, 71: -1.8e17, 120: 2**32 / 100}
+    text = lines("time,total_yield_kwh", (f"{t},{codes.get(n, COUNTER[n])}" for n, t in enumerate(UTC)))
+    assert energy(drafted(files, text)) == pytest.approx(KWH)
+
+
 def test_a_stamp_that_lacks_an_inverter_is_missing(files):
     text = lines("time,id,p", (f"{t},{n},1" for t in UTC[:4] for n in "ab" if (t, n) != (UTC[2], "b")))
     np.testing.assert_array_equal(files.read(text, sum_over="id").table.power_kw, [2, 2, np.nan, 2])

@@ -44,12 +44,15 @@ def test_a_fall_by_rounding_is_zero(files):
     ("readings", "power"),
     [
         ([500, 501, 503, 0, 2, 3], [NAN, 1, 2, NAN, 2, 1]),
-        ([500, 501, 0, 504, 505], [NAN, 1, NAN, NAN, 1]),
-        ([500, 501, 99999, 504, 505], [NAN, 1, NAN, NAN, 1]),
+        ([500, 501, 0, 504, 505], [NAN, 1, 1.5, 1.5, 1]),
+        ([500, 501, 99999, 504, 505], [NAN, 1, 1.5, 1.5, 1]),
         ([500, 501, NAN, NAN, 540, 542], [NAN, 1, NAN, NAN, NAN, 2]),
         ([*range(12), 5000, 5001], [NAN, *[1] * 11, NAN, 1]),
+        ([500, 502, NAN, NAN, 508, 510], [NAN, 2, 2, 2, 2, 2]),
+        ([500, 502, NAN, NAN, NAN, 510, 512], [NAN, 2, NAN, NAN, NAN, NAN, 2]),
+        ([500, 502, NAN, 1, 3], [NAN, 2, NAN, NAN, 2]),
     ],
-    ids=["reset", "dropout", "spike", "gap", "new meter"],
+    ids=["reset", "dropout", "spike", "leap in a gap", "new meter", "short gap", "long gap", "reset in a gap"],
 )
 def test_a_meter_gives_no_spike_and_no_negative_power(files, readings, power):
     same(files.read(rows(p=readings), label="end", columns=METER).table.power_kw, power)
