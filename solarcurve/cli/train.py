@@ -42,9 +42,10 @@ def init(
         str | None, option("ZONE", "The zone of stamps that state none, such as Europe/Berlin.")
     ] = None,
     power: Annotated[list[str] | None, option("COLUMN", "The column of the plant's output. Repeat it to sum.")] = None,
-    unit: Annotated[str | None, option("NAME", "The unit of that output: W, kW, MW, Wh, kWh or MWh.")] = None,
+    unit: Annotated[str | None, option("NAME", "Its unit: W, kW, MW, Wh, kWh, MWh, or share of --capacity.")] = None,
     where: Annotated[list[str] | None, option("COLUMN=VALUE", "Keep only these rows. Repeat it to sum.")] = None,
     capacity: Annotated[float | None, option("KW", "The modules' rated power, which also tells the unit.")] = None,
+    date_order: Annotated[str | None, option("ORDER", "How to read 03/04/2024: day-first or month-first.")] = None,
 ) -> None:
     """Write a commented plant file from your data files."""
     from solarcurve.data.services.open_meteo import ATTRIBUTION, TERMS
@@ -63,6 +64,7 @@ def init(
         unit=unit,
         where=where or (),
         capacity=capacity,
+        date_order=date_order,
     )
     print(f"Wrote {out}.")
     print(f'It names the plant "{written.name}". Models are registered by name, so give each plant its own.')

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from solarcurve.data.guess.draft import Draft, Entry, draft_grids, draft_source
-from solarcurve.data.guess.production import Answers
+from solarcurve.data.guess.production import SHARE, Answers
 from solarcurve.data.inputs import history_from_files
 from solarcurve.data.io.archives import find_files
 from solarcurve.data.io.formats import read_table
@@ -22,6 +22,7 @@ from solarcurve.data.io.layout import NoHeaderError
 from solarcurve.data.io.table import Table
 from solarcurve.data.services.open_meteo import WeatherService
 from solarcurve.data.source import Source
+from solarcurve.data.time.dates import ORDERS
 from solarcurve.data.time.zones import find_zone
 from solarcurve.data.units import DRIVERS, OF_THE_PLANT, UNITS, spell_unit
 from solarcurve.errors import InputError, suggest
@@ -72,9 +73,10 @@ def write_plant_file(
     unit: str | None = None,
     where: Sequence[str] = (),
     capacity: float | None = None,
+    date_order: str | None = None,
 ) -> Written:
-    """The last five arguments settle what would be guessed or asked. Each of `where` is written COLUMN=VALUE."""
-    answers = _answers(timezone, power, unit, where, capacity)
+    """The last six arguments settle what would be guessed or asked. Each of `where` is written COLUMN=VALUE."""
+    answers = _answers(timezone, power, unit, where, capacity, date_order)
     if weather is not None:
         WeatherService.parse({"service": weather}, "--weather")
     elif not files:
@@ -137,15 +139,25 @@ def write_plant_file(
 
 
 def _answers(
-    timezone: str | None, power: Sequence[str], unit: str | None, where: Sequence[str], capacity: float | None
+    timezone: str | None,
+    power: Sequence[str],
+    unit: str | None,
+    where: Sequence[str],
+    capacity: float | None,
+    date_order: str | None,
 ) -> Answers:
     if timezone is not None:
         try:
             find_zone(timezone)
         except InputError as error:
             raise InputError(f"--timezone: {error}") from None
-    if unit is not None and spell_unit(unit) not in UNITS["power"]:
-        raise InputError(f"--unit: {quote(unit)} is not a unit of power. Choose from: {', '.join(UNITS['power'])}.")
+    units = [*UNITS["power"], SHARE]
+    if unit is not None and (unit := spell_unit(unit) or unit) not in units:
+        raise InputError(f"--unit: {quote(unit)} is not a unit of power. Choose from: {', '.join(units)}.")
+    if unit == SHARE and capacity is None:
+        raise InputError(f"--unit {SHARE} means a share of the capacity, so give --capacity too.")
+    if date_order is not None and date_order not in ORDERS:
+        raise InputError(f"--date-order: {quote(date_order)} is not an order. Choose from: {', '.join(ORDERS)}.")
     if capacity is not None and not 0 < capacity < math.inf:
         raise InputError(f"--capacity must be the modules' rated power in kW, above 0, but it is {capacity:g}.")
     kept: dict[str, tuple[str, ...]] = {}
@@ -154,7 +166,7 @@ def _answers(
         if not (name and is_pair):
             raise InputError(f"--where {quote(choice)}: write it as COLUMN=VALUE, such as --where plant=A.")
         kept[name] = (*kept.get(name, ()), value)
-    return Answers(timezone, tuple(dict.fromkeys(power)), unit and spell_unit(unit), kept, capacity)
+    return Answers(timezone, tuple(dict.fromkeys(power)), unit, kept, capacity, date_order)
 
 
 def _require_columns(tables: list[Table], answers: Answers) -> None:

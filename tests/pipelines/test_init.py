@@ -114,13 +114,25 @@ def test_what_the_values_contradict_or_leave_open_is_asked_and_not_mapped(cli, h
 
 
 @pytest.mark.parametrize(
-    "flag", ["--timezone=Amsterdam", "--power=q", "--unit=kVA", "--where=plant", "--where=plant=A", "--capacity=0"]
+    "flag",
+    [
+        *("--timezone=Amsterdam", "--power=q", "--unit=kVA", "--unit=share"),
+        *("--where=plant", "--where=plant=A", "--capacity=0", "--date-order=US"),
+    ],
 )
 def test_a_faulty_flag_is_named_and_nothing_is_written(cli, flag):
     Path("log.csv").write_text(lines("t,p", (f"{t},{p}" for t, p in ROWS)))
     done = cli("init", "log.csv", flag)
     assert done.status == 2 and flag.partition("=")[0] in done.err
     assert not Path("plant.toml").exists()
+
+
+@pytest.mark.parametrize(("order", "month"), [("day-first", 4), ("month-first", 3)])
+def test_the_order_of_day_and_month_is_asked_and_answered(cli, order, month):
+    Path("log.csv").write_text(lines("t,P (kW)", (f"03/04/2024 {t[11:16]},{p}" for t, p in ROWS[:48])))
+    assert "--date-order" in cli("init", "log.csv", *SITE, "--timezone=UTC").out
+    done = cli("init", "log.csv", *SITE, "--timezone=UTC", "--date-order", order, "--force")
+    assert "FILL IN" not in done.out and read().index[24].month == month
 
 
 def test_a_unit_does_not_turn_a_column_of_weather_into_power(cli):

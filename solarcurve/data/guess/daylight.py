@@ -14,6 +14,7 @@ _NIGHT_LEVEL = 0.05  # of the brightest hour
 _DAWN_LEVEL = 0.25  # of the peak; even a log without nights begins lower
 _GOOD_FIT, _CLOSE_FIT = 0.5, 0.8
 SAME_NOON = 4  # hours, by which orientation and a wide time zone can move the middle of the day
+_LIT_LEVEL = 0.02  # of the peak; diffuse light gives an array more, whichever way it faces
 _WILD = 20  # times the largest ordinary value
 _MOST_CODES = 5
 
@@ -34,6 +35,7 @@ class Course:
     peak: float
     total: float  # the sum of the values
     integral: float  # the sum of the values times their hours
+    lit_hours: float  # for how long it is clearly above zero
     is_whole: bool  # whether most values other than zero are whole numbers
     fit: float = np.nan  # R² of the sun's arc to the mean day; NaN if too few hours of the day have a value
     noon: float = np.nan  # the hour at which that arc peaks
@@ -91,14 +93,16 @@ def find_course(times: np.ndarray, hours: np.ndarray, values: np.ndarray) -> Cou
         follows = np.ones(len(values), bool)
         amounts = np.nan_to_num(increments(values, follows, ~follows)[0])
         values = amounts * step / np.r_[step, spacings].clip(step)  # a rise over a gap is spread over it
+    peak = float(np.quantile(values, 0.999, method="higher"))
     course = Course(
         sign=sign,
         is_counter=bool(is_counter),
         codes=tuple(wild.tolist()) if len(wild) <= _MOST_CODES else (),
         step_hours=step,
-        peak=float(np.quantile(values, 0.999, method="higher")),
+        peak=peak,
         total=float(amounts.sum()),
         integral=float(values @ lengths),
+        lit_hours=float(lengths[values > _LIT_LEVEL * peak].sum()),
         is_whole=is_whole,
     )
     return _with_arc(course, hours, values)

@@ -55,7 +55,7 @@ def draft_source(table: Table, site: Coordinates | None, answers: Answers) -> Dr
     where = {table.find(name).name: it if it[1:] else it[0] for name, it in answers.where.items() if name in table}
     table = _draft_decimal(draft, keep_where(table, where))
     time, issue = ((), None) if declared.time or declared.stamps is not None else guess_time(table)
-    stamps = _draft_time(draft, table, time)
+    stamps = _draft_time(draft, table, time, answers.date_order)
     taken = {*time, *declared.time, *([issue] if issue else [])}
     if _is_named_utc(time, stamps):
         answers = replace(answers, timezone="UTC")
@@ -112,7 +112,7 @@ def _draft_columns(
     table = logs[0].table
     columns = dict(table.declared.columns)
     named = tuple(table.find(name).name for name in answers.power if name in table)
-    if answers.unit and "power" in columns:
+    if answers.unit in UNITS["power"] and "power" in columns:
         columns["power"] = columns["power"].replace(unit=answers.unit)
     draft.columns = {name: Entry(_written(name, column)) for name, column in columns.items()}
     is_sought = named or not (columns or answers.power)
@@ -187,7 +187,7 @@ def _written(name: str, column: Column, is_whole: bool = False) -> str | dict[st
     return column.column[0] if is_bare else keys
 
 
-def _draft_time(draft: Draft, table: Table, time: tuple[str, ...]) -> Stamps | None:
+def _draft_time(draft: Draft, table: Table, time: tuple[str, ...], order: str | None) -> Stamps | None:
     if table.format:
         draft.settings["format"] = Entry(table.format)
     elif table.format_failure:
@@ -198,7 +198,7 @@ def _draft_time(draft: Draft, table: Table, time: tuple[str, ...]) -> Stamps | N
     source = Source(path=table.origin, time=time)
     try:
         try:
-            stamps = file_stamps(table, source)[0]
+            stamps = _in_given_order(draft, table, source, order) or file_stamps(table, source)[0]
         except AmbiguousFileError:
             stamps = _likelier_order(draft, table, source)
     except InputError as error:
@@ -209,6 +209,19 @@ def _draft_time(draft: Draft, table: Table, time: tuple[str, ...]) -> Stamps | N
     return stamps
 
 
+def _in_given_order(draft: Draft, table: Table, source: Source, order: str | None) -> Stamps | None:
+    """None if the file settles the order itself, since the answer may be meant for another file."""
+    if order is None or table.declared.time_format:
+        return None
+    try:
+        stamps = file_stamps(table, source.replace(time_format=order))[0]
+    except InputError:
+        return None
+    if stamps.order:
+        draft.settings["time_format"] = Entry(order)
+    return stamps
+
+
 def _likelier_order(draft: Draft, table: Table, source: Source) -> Stamps:
     readings = {
         order: file_stamps(table, source.replace(time_format=order))[0] for order in ("day-first", "month-first")
@@ -216,7 +229,7 @@ def _likelier_order(draft: Draft, table: Table, source: Source) -> Stamps:
     spans = {order: np.nanmax(it.clock) - np.nanmin(it.clock) for order, it in readings.items()}
     order = min(spans, key=spans.__getitem__)
     if len(set(spans.values())) == 1:
-        draft.settings["time_format"] = Entry(order, "open", 'or "month-first": no row settles it')
+        draft.settings["time_format"] = Entry(order, "open", "give --date-order day-first or month-first")
     else:
         draft.settings["time_format"] = Entry(order, "guess", "no row settles it, but so the days follow each other")
     return readings[order]

@@ -25,10 +25,8 @@ from solarcurve.formatting import number, quote
 _POWER = UNITS["power"]
 # Matched against a name's lower-case words.
 _ENERGY = r"energ|yield|ertrag|发电量|電力量|발전량"
-_OUTPUT = (
-    rf"{_ENERGY}|power|leistung|puissance|pot[eê]n[cz]|vermogen|produ[ckz]|generat|erzeug|opwek|watt"
-    r"|мощност|выработк|功率|发电|発電|발전|\b(p ?[ad]c|ac ?p|p ?mp|ppv|p|wac)(\b|\d)"
-)
+_RATE = r"power|leistung|puissance|pot[eê]n[cz]|vermogen|watt|мощност|功率|\b(p ?[ad]c|ac ?p|p ?mp|ppv|p|wac)(\b|\d)"
+_OUTPUT = rf"{_ENERGY}|{_RATE}|produ[ckz]|generat|erzeug|opwek|выработк|发电|発電|발전"
 _SOLAR = r"solar|\bpv|output"
 _EXPORT = r"export|inject|feed|einspeis|teruglever|immess|immission|vertid|\bto grid|\b2 8 \d"
 _OTHER_USE = r"consum|verbrauch|purchas|import|charg|load|batter|bezug|expected|forecast|predict|estimat|clear"
@@ -39,12 +37,18 @@ _OTHER_QUANTITY = (
 _NEVER_POWER = r"factor|reactive|apparent|blind|efficien|ratio\b|specific|revenue|co2|\b(k?var?h?|kwp|eur|usd)\b"
 _OTHER_UNIT = r"[(\[]\s*(m?a|k?v|hz|%|h|°)\s*[)\]]"
 _PLANTS = r"plant|site|station|system|customer|house|anlage|location"
+# A word that says which quantity a series is, or where in the circuit it is measured. Any other may name an array.
+_ROLE = rf"{_OUTPUT}|{_SOLAR}|{_EXPORT}|{_OTHER_USE}|^([ad]c|[km]?wh?)$|input|activ|grid|netz|total|gesamt|sum|^all$"
 
 _NEAR_FIT = 0.1  # of R², within which two candidates follow the sun equally well
 _NEAR_SIZE = 0.85  # such as AC to DC
+_NEAR_HOURS = 0.75  # of the hours in which one array produces, the share in which another on its site does
 _OF_CAPACITY = (0.1, 1.3)  # where a peak lies
 _OF_EITHER = (500, 1500)  # the peak of a balcony in W, and of a central inverter in kW
+_MOST_SHARE = 1.05  # the peak of output that is divided by the capacity
 _OF_LIGHT = (300, 1400)  # where the peak of irradiance in W/m² lies
+
+SHARE = "share"  # as a unit: of the capacity
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ class Answers:
     unit: str | None = None
     where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     capacity_kw: float | None = None
+    date_order: str | None = None
 
 
 @dataclass(frozen=True)
@@ -104,24 +109,32 @@ def guess_production(logs: Sequence[Log], answers: Answers) -> Production | None
         return None
     wholes = _summed_over_rows(pool if answers.power else _summed_over_columns(pool))
     best, *others = _ranked(wholes)
+    siblings = _siblings(best, others) if sunny and not (answers.power or answers.where) else []
+    question = _ask_about_siblings(best, siblings)
+    if siblings and not question:
+        best = _sum([best, *siblings])
+        others = [it for it in others if not any(it is sibling for sibling in siblings)]
     unit, reason = _unit(best, sunny, answers)
     doubt = None if answers.power else _doubt(best, answers) if sunny or unjudged else "it does not follow the sun"
-    course = best.course
+    if doubt:
+        question = f"{doubt}. If it is the plant's output, give --power {quote(best.names[0])}"
+    course, scale = best.course, best.course.sign
+    if unit == SHARE and answers.capacity_kw:
+        unit, scale = "kW", scale * answers.capacity_kw
     cumulative = course.is_counter and _POWER[unit or "kWh"].amount
     remarks = {
-        f"{doubt}. If it is the plant's output, give --power {quote(best.names[0])}": doubt,
-        reason: not doubt,
+        question or reason: True,
         "it counts upward": cumulative,
         "it is negative by day": course.sign < 0,
-        "these numbered columns are summed, as parts of one plant": best.names[1:] and not answers.power,
+        "these are summed, as parts of one plant": (best.names[1:] or siblings) and not (answers.power or question),
         "this is export, which is not production if the site uses some itself": re.search(_EXPORT, best.text),
     }
     guess = ColumnGuess(
-        Column(column=best.names, unit=unit, cumulative=cumulative, scale=course.sign),
+        Column(column=best.names, unit=unit, cumulative=cumulative, scale=scale),
         "; ".join(remark for remark, applies in remarks.items() if applies),
         tuple(dict.fromkeys(it.title for it in others if it.is_named or not best.is_named)),
         course.codes,
-        is_open=bool(doubt) or unit is None,
+        is_open=bool(question) or unit is None,
     )
     return Production(guess, best.logs[0], *_selection(best, logs), _has_rivals(best, others))
 
@@ -223,6 +236,54 @@ def _summed_over_rows(candidates: Sequence[Candidate]) -> list[Candidate]:
     return [_sum(parts) for group in groups for parts in _without_their_total(group)]
 
 
+def _siblings(best: Candidate, others: Sequence[Candidate]) -> list[Candidate]:
+    """Series that differ from the best only by a name of their own, as East and West do. None if it is their total."""
+
+    def split(candidate: Candidate) -> tuple[set[str], set[str]]:
+        """The words that give its role, and the rest."""
+        found = {it for it in candidate.text.split() if not it.isdigit()}
+        roles = {it for it in found if re.search(_ROLE, it)}
+        return roles, found - roles
+
+    def kind(candidate: Candidate) -> object:
+        course = candidate.course
+        place = candidate.names if candidate.is_value_column else candidate.logs[0].labels
+        return place, split(candidate)[0], candidate.unit, course.sign, course.is_counter, _name_rank(candidate)
+
+    def is_named_apart(candidate: Candidate) -> bool:
+        mine, its = split(best)[1], split(candidate)[1]
+        return bool(mine - its and its - mine) and not re.search(_PLANTS, " ".join(mine ^ its))
+
+    if not best.is_named or any(re.search(_PLANTS, words(column)) for column in best.logs[0].labels):
+        return []
+    found: list[Candidate] = []
+    for it in others:
+        # Counters of the day and of the lifetime rise alike.
+        is_repeat = it.course.is_counter and any(_have_one_total([it], known) for known in (best, *found))
+        if kind(it) == kind(best) and is_named_apart(it) and not is_repeat:
+            found.append(it)
+    return [] if found[1:] and _have_one_total(found, best) else found
+
+
+def _have_one_total(parts: Sequence[Candidate], whole: Candidate) -> bool:
+    return bool(np.isclose(sum(it.course.total for it in parts), whole.course.total, rtol=0.02))
+
+
+def _ask_about_siblings(best: Candidate, siblings: Sequence[Candidate]) -> str | None:
+    """A question, unless the values show each to be an array of its own."""
+    for it in siblings:
+        if it.course.lit_hours < _NEAR_HOURS * best.course.lit_hours:
+            other_use = "something that runs on surplus"
+        elif it.course.total > _NEAR_SIZE * best.course.total and hours_apart(it.course.noon, best.course.noon) < 1:
+            other_use = "the same output again"
+        else:
+            continue
+        label = next(iter(best.logs[0].labels), None) if best.is_value_column else None
+        flag = f"--where {quote(f'{label}=VALUE')}" if label else "--power COLUMN"
+        return f"{quote(it.title)} may be another array, or {other_use}. Give {flag} for each that counts"
+    return None
+
+
 def _selection(best: Candidate, logs: Sequence[Log]) -> tuple[dict[str, Any], str | None]:
     """The plant file's `where` and `sum_over`."""
     where: dict[str, Any] = {}
@@ -277,7 +338,7 @@ def _has_rivals(best: Candidate, others: Sequence[Candidate]) -> bool:
     """Whether the same column is as likely in other rows, and is not their total here."""
     alike = [it for it in others if it.names == best.names and _name_rank(it) == _name_rank(best)]
     are_parts = sum(len(it.logs) for it in alike) > 1
-    if not alike or (are_parts and np.isclose(sum(it.course.total for it in alike), best.course.total, rtol=0.02)):
+    if not alike or (are_parts and _have_one_total(alike, best)):
         return False
     return not best.is_value_column or any(re.search(_PLANTS, words(column)) for column in best.logs[0].labels)
 
@@ -311,17 +372,18 @@ def _unit(best: Candidate, sunny: Sequence[Candidate], answers: Answers) -> tupl
         energies = [it.course.energy_in(_POWER[it.unit]) for it in sunny if it.unit]
         agreeing = [it for it in units if np.isclose(energies, course.energy_in(_POWER[it]), rtol=0.1).any()]
         titled = _units_in_title(best.logs[0].table, units)
+        caveat = f"; if each row holds energy, give --unit {usual}h" if _may_be_amount(best) else ""
         witnesses = {
             "in this unit it agrees with another column": agreeing,
             "the unit stands above the table": titled,
             "the unit is judged from the capacity": units if capacity_kw else [],
-            f"the unit is judged from a peak of {number(course.peak)}": [usual],
+            f"the unit is judged from a peak of {number(course.peak)}{caveat}": [usual],
         }
-        if not (capacity_kw or agreeing or titled) and _may_be_either(best):
-            return None, f"a peak of {number(course.peak)} may be in {usual} or k{usual}. Give --unit or --capacity"
+        if not (agreeing or titled) and (question := _ask_about_unit(best, capacity_kw)):
+            return None, f"a peak of {number(course.peak)} may be {question}"
     for reason, proposed in witnesses.items():
         for unit in proposed:
-            if not capacity_kw or _OF_CAPACITY[0] < course.peak_in(_POWER[unit]) / capacity_kw < _OF_CAPACITY[1]:
+            if not capacity_kw or _fits(course, unit, capacity_kw):
                 return unit, reason
     stated = f" {best.unit}" if best.unit else ""
     return (
@@ -350,8 +412,31 @@ def _unit_by_size(candidate: Candidate) -> str:
     return ("W" if is_watts else "kW") + "h" * _is_amount(candidate)
 
 
-def _may_be_either(candidate: Candidate) -> bool:
-    return _OF_EITHER[0] < _hourly_peak(candidate) < _OF_EITHER[1] and not _logs_watts(candidate)
+def _may_be_amount(candidate: Candidate) -> bool:
+    """Whether it is taken for power though its name does not say so, and the difference matters."""
+    is_power = candidate.logs[0].table.declared.holds or re.search(_RATE, candidate.text)
+    return not (is_power or _is_amount(candidate) or np.isclose(candidate.course.step_hours, 1))
+
+
+def _fits(course: Course, unit: str, capacity_kw: float) -> bool:
+    return _OF_CAPACITY[0] < course.peak_in(_POWER[unit]) / capacity_kw < _OF_CAPACITY[1]
+
+
+def _ask_about_unit(candidate: Candidate, capacity_kw: float | None) -> str | None:
+    """The readings that the size of the values leaves open, and the flags that settle it."""
+    course, usual = candidate.course, _unit_by_size(candidate)
+    may_be_share = course.peak <= _MOST_SHARE and not _is_amount(candidate)
+    if not capacity_kw:
+        if may_be_share:
+            return f"in kW, kWh or MW, or a share of the capacity. Give --unit; or --capacity and --unit {SHARE}"
+        is_either = _OF_EITHER[0] < _hourly_peak(candidate) < _OF_EITHER[1] and not _logs_watts(candidate)
+        return f"in {usual} or k{usual}. Give --unit or --capacity" if is_either else None
+    fitting = [it for it in ("W", "kW", "MW") if _fits(course, it, capacity_kw)]
+    if fitting and _may_be_amount(candidate) and _fits(course, f"{fitting[0]}h", capacity_kw):
+        return f"in {fitting[0]} or {fitting[0]}h. Give --unit"
+    if may_be_share and capacity_kw > _OF_CAPACITY[1] and course.peak > _OF_CAPACITY[0]:
+        return f"a share of the capacity. Give --unit {SHARE}, or another unit"
+    return None
 
 
 def _units_in_title(table: Table, units: Sequence[str]) -> list[str]:

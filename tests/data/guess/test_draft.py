@@ -7,6 +7,7 @@ import pytest
 
 from solarcurve.data.io.formats import read_table
 from solarcurve.errors import InputError
+from solarcurve.pipelines.init import write_plant_file
 from tests.data.samples import KW, ROWS, SURFRAD, TIMES, UTC, cams, drafted, lines
 
 KWH = KW.sum() / 2
@@ -117,6 +118,21 @@ EXPORTS = {
     "names that say nothing": lines("t,a,b,c", (f"{t},{230 + p:.1f},{p},{(p > 0) * 97}" for t, p in ROWS)),
     "a load that is called power": lines("t,power,Dach", (f"{t},{0.3 + (p == 0)},{p}" for t, p in ROWS)),
     "strings beside their total": lines("t,PV1 (W),PV2 (W),PV (kW)", (f"{t},{p * 400},{p * 600},{p}" for t, p in ROWS)),
+    "arrays that face east and west": lines(
+        "t,PV East (kW),PV West (kW),Load (kW)",
+        (f"{t},{east / 2},{west / 2},0.4" for t, east, west in zip(UTC, np.roll(KW, -3), np.roll(KW, 3), strict=True)),
+    ),
+    "arrays on two buildings": lines("t,Dach (kW),Garage (kW)", (f"{t},{p * 0.75},{p / 4}" for t, p in ROWS)),
+    "arrays beside their total": lines(
+        "t,Hof (kW),Dach (kW),Garage (kW)", (f"{t},{p},{p * 0.75},{p / 4}" for t, p in ROWS)
+    ),
+    "counters of the day and the lifetime": lines(
+        "t,Energy today (kWh),Energy lifetime (kWh)",
+        (f"{t},{c - COUNTER[n // 48 * 48]:.3f},{c}" for n, (t, c) in enumerate(zip(UTC, COUNTER, strict=True))),
+    ),
+    "home assistant with two arrays": lines(
+        HOME_ASSISTANT, on_change(KW * 750, "sensor.roof_power"), on_change(KW * 250, "sensor.shed_power")
+    ),
     "unit above the header": lines(
         "Unit [MW mean],,,Supply",
         "DATE,TIME,Demand,Solar output",
@@ -314,6 +330,24 @@ def test_weather_is_mapped_only_where_it_is_sure(files, header, cells, mapped):
     for name, factor in {"ghi": 200, "cloud_cover": 0.2}.items():
         if name in mapped:
             np.testing.assert_allclose(table[name], KW * factor)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "given", "flag", "answer"),
+    [
+        ("Roof (kW),Boiler (kW)", lambda p: f"{p},{max(p - 2.5, 0):.2f}", {}, "--power", {"power": ["Roof (kW)"]}),
+        ("Dach (kW),Modell (kW)", lambda p: f"{p},{p * 0.97:.2f}", {}, "--power", {"power": ["Dach (kW)"]}),
+        ("value", lambda p: p / 4, {}, "--unit share", {"unit": "share", "capacity": 4}),
+        ("power", lambda p: p / 4, {"capacity": 4}, "--unit share", {"unit": "share", "capacity": 4}),
+        ("production", lambda p: p * 500, {"capacity": 5}, "W or Wh", {"unit": "Wh"}),
+    ],
+    ids=["surplus", "measured twice", "share", "share that fits as kW", "energy that fits as power"],
+)
+def test_what_the_values_leave_open_is_asked_and_a_flag_answers_it(files, header, cells, given, flag, answer):
+    text = lines(f"t,{header}", (f"{t},{cells(p)}" for t, p in ROWS))
+    written = write_plant_file([files.write(text)], files.folder / "plant.toml", 52, 5, **given)
+    assert flag in written.to_fill_in[-1] and not written.readings
+    assert energy(drafted(files, text, **answer)) == pytest.approx(KWH)
 
 
 def test_error_codes_at_noon_cost_a_counter_no_energy(files):
