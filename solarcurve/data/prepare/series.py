@@ -339,7 +339,7 @@ def _amounts(
         shares = _bridges(readings, amounts, follows & ~from_zero, ends)
         if bridged := int(np.isfinite(shares).sum()):
             rows.notes.append(
-                f"{channel.place}: {count(bridged, 'row')} around missing or faulty readings share the rise across them."
+                f"{channel.place}: {count(bridged, 'row')} around a faulty reading share the rise across it."
             )
         amounts = np.where(np.isfinite(shares), shares, amounts)
         is_faulty &= np.isnan(amounts)
