@@ -58,6 +58,7 @@ nav:
       - day-ahead.md
       - recent-power.md
       - retraining.md
+      - own-model.md
       - Train a fleet: fleets.md
       - report.md
       - evaluation.md

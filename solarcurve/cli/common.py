@@ -108,6 +108,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_co
 
 
 MeasuredOption = Annotated[Path | None, option("FILE", "The plant's recent power, laid out as in training.")]
+TrustFlag = Annotated[
+    bool, typer.Option("--trust", help="Load a curve that holds someone's own estimator, which can run any code.")
+]
 
 
 ByOption = Annotated[str | None, option("COLUMN", "For a fleet: the column of the files that names each row's plant.")]
@@ -141,7 +144,7 @@ def refuse_to_overwrite(out: Path | None, kind: str, *inputs: Path | None) -> No
 
 # The flags that stand for keys of the plant file's [train] table.
 
-_METAVARS: dict[Any, str] = {date: "DATE", int: "N", float: "NUMBER", str: "NAME", tuple: "A,B"}
+_METAVARS: dict[Any, str] = {date: "DATE", int: "N", float: "NUMBER", str: "NAME", tuple: "A,B", dict: "KEY=VALUE"}
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from solarcurve.cli.common import (
     CurveOrFleet,
     JsonFlag,
     MeasuredOption,
+    TrustFlag,
     describe_failures,
     exit_for,
     names_a_fleet,
@@ -47,6 +48,7 @@ def predict(
     lead: Annotated[
         str | None, option("SPAN", "Use only measurements this old, such as 3h. Default: one step.")
     ] = None,
+    trust: TrustFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Turn weather into power with a saved or registered curve, or with all of a fleet's."""
@@ -54,7 +56,7 @@ def predict(
 
     refuse_to_overwrite(out, "weather", *weather)
     refuse_to_overwrite(out, "measured", measured)
-    options, fleet = (daily, strict, not no_snow, measured, lead), None
+    options, fleet = (daily, strict, not no_snow, measured, lead, trust), None
     with collect_warnings() as warnings:
         if names_a_fleet(model, by):
             from solarcurve.pipelines.fleet.predict import predict_fleet
@@ -84,6 +86,7 @@ def forecast(
     ] = False,
     measured: MeasuredOption = None,
     by: ByOption = None,
+    trust: TrustFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Fetch the weather, and forecast the power of a plant or a fleet from now on."""
@@ -96,8 +99,8 @@ def forecast(
         if names_a_fleet(model, by):
             from solarcurve.pipelines.fleet.predict import forecast_fleet
 
-            fleet = forecast_fleet(Path(model), days, strict, measured, by)
-        result = fleet.total if fleet else run_job(model, days, strict=strict, measured=measured)
+            fleet = forecast_fleet(Path(model), days, strict, measured, by, trust)
+        result = fleet.total if fleet else run_job(model, days, strict=strict, measured=measured, trust=trust)
     plants = fleet.plants if fleet else []
     if out is not None:
         hours = _stacked([*plants, result], by or "plant") if fleet else _hours(result)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from solarcurve.cli.common import JsonFlag, print_json, print_table
+from solarcurve.cli.common import JsonFlag, TrustFlag, print_json, print_table
 
 if TYPE_CHECKING:
     from solarcurve.pipelines.tracking.champions import ModelVersion, Promotion
@@ -73,12 +73,13 @@ def promote(
             help="Promote only for a real gain on days of this plant that are new to both; else exit with 1.",
         ),
     ] = None,
+    trust: TrustFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Make a version the champion."""
     from solarcurve import registry
 
-    promotion = registry.promote(name, version, gate=gate)
+    promotion = registry.promote(name, version, gate=gate, trust=trust)
     _print_promotion(promotion, as_json)
     if promotion.comparison is not None and not promotion.moved:
         raise typer.Exit(1)

@@ -13,7 +13,16 @@ from typing import Annotated, Any
 
 import typer
 
-from solarcurve.cli.common import JsonFlag, PlantArgument, SettingFlags, exit_for, option, print_json, print_table
+from solarcurve.cli.common import (
+    JsonFlag,
+    PlantArgument,
+    SettingFlags,
+    TrustFlag,
+    exit_for,
+    option,
+    print_json,
+    print_table,
+)
 from solarcurve.errors import InputError, SolarcurveError
 from solarcurve.formatting import list_names, number, percent
 
@@ -153,6 +162,7 @@ def evaluate(
     max_rmse: Annotated[float | None, option("PERCENT", "Exit with 1 above this RMSE, in % of capacity.")] = None,
     max_bias: Annotated[float | None, option("PERCENT", "Exit with 1 if total energy is further off.")] = None,
     min_skill: Annotated[float | None, option("PERCENT", "Exit with 1 below this gain over physics.")] = None,
+    trust: TrustFlag = False,
     out: ReportFolder = None,
     as_json: JsonFlag = False,
 ) -> None:
@@ -167,7 +177,14 @@ def evaluate(
     )
     thresholds = [Threshold(flag, key, limit, is_floor) for flag, key, limit, is_floor in limits if limit is not None]
     result = run_job(
-        models or (), plant, out, columns=column or (), column_unit=column_unit, first_day=first_day, last_day=last_day
+        models or (),
+        plant,
+        out,
+        columns=column or (),
+        column_unit=column_unit,
+        first_day=first_day,
+        last_day=last_day,
+        trust=trust,
     )
     scores = result.metrics["held_out"]
     checks = [threshold.check(scores) for threshold in thresholds]

@@ -1,4 +1,4 @@
-"""The saved format: a JSON manifest and plain data files. Nothing in it is ever run as code."""
+"""The saved format: a JSON manifest and plain data files. Reading it never runs any of it as code."""
 
 import hashlib
 import io
@@ -27,7 +27,7 @@ MANIFEST = "manifest.json"
 SHARED_KIND = "shared_model"  # the one kind of model that is not a curve
 _ARRAYS, _ZIPPED_ARRAYS = "arrays.bin", "arrays.npz"  # the latter is only read
 _ALIGNMENT = 16  # bytes
-_DATA_FILE = re.compile(r"arrays\.(bin|npz)|part-\d{1,9}\.txt")
+_DATA_FILE = re.compile(r"arrays\.(bin|npz)|part-\d{1,9}\.(skops|txt)")
 MAX_MODEL_BYTES = 4 * 2**30  # of each file, and of all arrays unpacked
 _LIMIT = f"a model's limit of {MAX_MODEL_BYTES / 2**30:g} GiB"
 _RESTORE = "Restore the folder from a copy or from the registry, or train again."
@@ -37,7 +37,7 @@ _SIGNS_OF_DAMAGE = (LookupError, ValueError, TypeError, AttributeError, EOFError
 _ENTRIES = {"solarcurve_version": str, "kind": str, "files": dict, "state": dict}
 
 State = dict[str, Any]
-"""JSON values, with NumPy arrays and bytes allowed at any depth."""
+"""JSON values, with NumPy arrays and the bytes of skops archives allowed at any depth."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,13 @@ class Stored:
     state: State
     version: int = FORMAT_VERSION
     has_checksum: bool = True  # format 1 has none for its manifest
+
+    @property
+    def estimators(self) -> list[State]:
+        """The stored state of each estimator that a user brought, within `state`."""
+        members = self.state["blend"]["members"] if self.kind == "power_curve" and self.version > 2 else ()
+        learned = (member["trainer"]["learned"] for member in members if "trainer" in member)
+        return [it for it in learned if "skops" in it]
 
 
 def require_replaceable(folder: Path) -> None:
@@ -110,7 +117,7 @@ def _set_aside(value: Any, packed: bytearray, files: dict[str, bytes | bytearray
         packed += value.tobytes() + bytes(-value.nbytes % _ALIGNMENT)
         return {"$array": place}
     if isinstance(value, bytes):
-        files[name := f"part-{len(files)}.txt"] = value
+        files[name := f"part-{len(files)}.skops"] = value
         return {"$file": name}
     if isinstance(value, Mapping):
         return {key: _set_aside(item, packed, files) for key, item in value.items()}

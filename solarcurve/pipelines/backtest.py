@@ -90,7 +90,8 @@ def backtest(
     chosen = plant_file.settings_with(settings, "backtest")
     _require_model(subject, [PICK, *available_trainers(chosen.models)[0], *BASELINES, BLEND, *_REFERENCES])
     # A baseline that repeats another is only fitted if it is asked for.
-    named = chosen.replace(models=(*(chosen.models or TRAINERS), subject)) if subject in BASELINES else chosen
+    models = chosen.models if isinstance(chosen.models, dict) else {it: it for it in chosen.models or TRAINERS}
+    named = chosen.replace(models=models | {subject: subject}) if subject in BASELINES else chosen
     history = PlantData.read(plant_file, data, label, extra)
     done: list[Period] = []
     for dates in _cut_periods(history, first_day, periods):
@@ -117,7 +118,7 @@ def backtest(
         findings=done[-1].findings,
         notes=(*history.dataset.notes, *done[-1].notes),
         facts=facts,
-        command=history.command(["backtest", plant_file.origin], options),
+        command="" if chosen.needs_python else history.command(["backtest", plant_file.origin], options),
         warnings=history.caveats,
         job="backtest",
     )

@@ -104,9 +104,13 @@ class ScoredModel:
         )
 
 
-def name_models(models: Sequence[Model], columns: Sequence[str]) -> tuple[dict[str, ScoredModel], dict[str, str]]:
+def name_models(
+    models: Sequence[Model], columns: Sequence[str], trust: bool = False
+) -> tuple[dict[str, ScoredModel], dict[str, str]]:
     """Load the models, and give them and the columns names that differ: a curve's own, or else its origin."""
-    loaded = [ScoredModel(it, None) if isinstance(it, Curve) else ScoredModel(load(it), str(it)) for it in models]
+    loaded = [
+        ScoredModel(it, None) if isinstance(it, Curve) else ScoredModel(load(it, trust=trust), str(it)) for it in models
+    ]
     own_names = [model.curve.name for model in loaded]
     wanted = [it.origin if it.origin and own_names.count(it.curve.name) > 1 else it.curve.name for it in loaded]
     taken = [*TAKEN_NAMES]
@@ -209,6 +213,7 @@ def evaluate(
     column_unit: str | None = None,
     first_day: date | str | None = None,
     last_day: date | str | None = None,
+    trust: bool = False,
 ) -> EvaluationResult:
     """Score curves, and other people's predictions, on the same rows of a plant's data.
 
@@ -224,6 +229,8 @@ def evaluate(
         Their unit, such as "MW". By default, that of the measured power.
     first_day, last_day : date or str, optional
         The days to score, both included.
+    trust : bool
+        Load curves that hold an estimator of a user's own, as in `load`.
 
     Returns
     -------
@@ -240,7 +247,7 @@ def evaluate(
         raise InputError(f"There is nothing to score. Give a model, or a column of predictions with {fix}.")
     plant_file = read_plant_file(plant)
     folder = check_folder(out, plant_file)
-    loaded, outsiders = name_models(models, columns)
+    loaded, outsiders = name_models(models, columns, trust)
     if data is not None:
         data = as_pandas(data, "The data")
         label, extra = _as_in_training(loaded.values(), data, label, extra)
@@ -293,6 +300,7 @@ def evaluate(
     words = ["evaluate", *(it.origin or "MODEL" for it in loaded.values()), "--plant", plant_file.origin]
     words += [word for column in columns for word in ("--column", column)]
     options = {"column_unit": column_unit, "first_day": dates[0], "last_day": dates[-1], "out": folder}
+    options["trust"] = trust or None
     facts = {name: model.describe() for name, model in loaded.items()}
     unit = column_unit or "the measured power's unit"
     facts |= {name: f'the column "{column}", read in {unit}' for name, column in outsiders.items()}

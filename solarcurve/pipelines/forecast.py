@@ -92,6 +92,7 @@ def forecast(
     *,
     strict: bool = False,
     measured: pd.Series | str | PathLike[str] | None = None,
+    trust: bool = False,
 ) -> Forecast:
     """Fetch the latest weather forecast, and predict the plant's power from now on.
 
@@ -108,6 +109,8 @@ def forecast(
     measured : pandas.Series or path, optional
         The plant's latest power [kW] with a zone-aware index, or a file that is laid out as in training. The last 30
         days count.
+    trust : bool
+        Load a curve that holds an estimator of a user's own, as in `load`.
 
     Returns
     -------
@@ -123,7 +126,7 @@ def forecast(
     >>> solarcurve.forecast("run/model", days=2).energy
     """
     check_days(days)
-    curve = model if isinstance(model, PowerCurve | RegressionCurve) else load(model)
+    curve = model if isinstance(model, PowerCurve | RegressionCurve) else load(model, trust=trust)
     curve = require_service(curve)
     plan = ForecastPlan.of(curve, open_meteo.now(), days, strict, curve.read_recent(measured, None))
     return plan.predict(LatestForecasts().fetch([plan.request]))

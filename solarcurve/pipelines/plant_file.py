@@ -110,7 +110,7 @@ class PlantFile(Settings):
 
     def settings_with(self, changes: Mapping[str, Any], origin: str) -> TrainSettings:
         """The [train] table, with the caller's changes, and the cheapest bid among the quantiles."""
-        settings = TrainSettings.parse({**self.train.model_dump(exclude_unset=True), **changes}, origin)
+        settings = self.train.with_changes(changes, origin)
         if self.imbalance is None or self.imbalance.level in settings.quantiles:
             return settings
         return self.settings_with({**changes, "quantiles": (*settings.quantiles, self.imbalance.level)}, origin)

@@ -91,14 +91,17 @@ def read_correlation(folder: Path, of: str) -> float | None:
 # Loading a curve from a folder or from the registry.
 
 
-def load(model: str | PathLike[str]) -> PowerCurve | RegressionCurve:
-    """Open a saved or registered curve. No stored code is run.
+def load(model: str | PathLike[str], *, trust: bool = False) -> PowerCurve | RegressionCurve:
+    """Open a saved or registered curve. Without `trust`, no stored code is run.
 
     Parameters
     ----------
     model : path or str
         A model folder, the output folder that holds one, `models:/NAME@ALIAS` or `models:/NAME/3`. The registry is
         the one at MLFLOW_TRACKING_URI, or else mlflow.db in the working folder.
+    trust : bool
+        Needed for a curve that holds an estimator of a user's own. Loading that can run any code, so give it only if
+        you trust whoever made the curve.
 
     Returns
     -------
@@ -108,10 +111,10 @@ def load(model: str | PathLike[str]) -> PowerCurve | RegressionCurve:
         from solarcurve.pipelines.tracking.direct_lookup import load_directly
         from solarcurve.pipelines.tracking.versions import parse_model_uri
 
-        if curve := load_directly(*parse_model_uri(str(model))):
+        if curve := load_directly(*parse_model_uri(str(model)), trust):
             return curve
     with model_folder(model) as folder:
-        return load_folder(folder)
+        return load_folder(folder, trust)
 
 
 @contextmanager
@@ -145,9 +148,10 @@ def predict_files(
     snow: bool = True,
     measured: Path | None = None,
     lead: str | None = None,
+    trust: bool = False,
 ) -> pd.DataFrame:
     """A row of power for each row of weather, or a row of energy for each day. The files are as in training."""
-    curve = load(model)
+    curve = load(model, trust=trust)
     if isinstance(curve, PowerCurve):
         curve, recent = curve if snow else curve.without_snow(), curve.read_recent(measured, lead)
         rows = weather_from_files(curve.sources, paths, Path(), curve.timing, curve.system.site, inputs=curve.inputs)

@@ -118,6 +118,7 @@ def train(
     with background_logger() if track else nullcontext() as logger:
         import pandas as pd
 
+        from solarcurve.models.fitting.candidates import require_storable
         from solarcurve.models.fitting.procedure import check_settings
         from solarcurve.pipelines.plant_file import PlantData, read_plant_file
         from solarcurve.pipelines.results import TrainingResult, check_folder
@@ -126,6 +127,7 @@ def train(
         plant_file = read_plant_file(plant)
         chosen = plant_file.settings_with(given, "train")
         check_settings(chosen)
+        require_storable(chosen)
         if track:
             check_registration(plant_file.name)
         folder = check_folder(out, plant_file, gets_model=True)

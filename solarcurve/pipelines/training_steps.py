@@ -277,6 +277,8 @@ def _facts(history: PlantData, fitted: FittedCurve) -> dict[str, str]:
 
 
 def _command(history: PlantData, settings: TrainSettings, shared: SharedModel | None) -> str:
+    if settings.needs_python:
+        return ""
     declared = history.plant_file.train.as_flag_values()
     changed = {key: value for key, value in settings.as_flag_values().items() if value != declared.get(key)}
     return history.command(

@@ -37,7 +37,7 @@ def test_arrays_and_bytes_come_back_as_they_were(folder):
     np.testing.assert_array_equal(stored.state["nested"][0]["array"], STATE["nested"][0]["array"], strict=True)
 
 
-@pytest.mark.parametrize("name", ["manifest.json", "arrays.bin", "part-0.txt"])
+@pytest.mark.parametrize("name", ["manifest.json", "arrays.bin", "part-0.skops"])
 @pytest.mark.parametrize("damage", [lambda path: path.write_bytes(path.read_bytes()[:3]), Path.unlink])
 def test_a_truncated_or_missing_file_is_named(folder, name, damage):
     damage(folder / name)

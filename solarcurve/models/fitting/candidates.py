@@ -1,7 +1,8 @@
 """The candidates for a curve, and how each is validated and tuned."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -22,10 +23,12 @@ from solarcurve.models.blend import (
     MeflahComponent,
 )
 from solarcurve.models.learners.base import Objective, Span
+from solarcurve.models.learners.foreign import Foreign
 from solarcurve.models.learners.learner import TRAINERS, Learner
 from solarcurve.models.pooling import Eligibility, SharedModel, Stage
 from solarcurve.models.regressions import METHODS
 from solarcurve.models.scoring.metrics import PHYSICS
+from solarcurve.models.scoring.scores import TAKEN_NAMES
 from solarcurve.models.train_settings import TrainSettings
 
 if TYPE_CHECKING:
@@ -64,6 +67,7 @@ BLEND, ENSEMBLE, SHARED = "blend", "ensemble", "shared"
 FOLD_STARTS = (0.4, 0.6, 0.8)  # shares of the training days, from which each forward fold predicts
 _IN_FOLDS = {"forest": {"n_estimators": 20}}  # a fit that will only be scored may be rougher
 BASELINES = (PHYSICS, ENSEMBLE, *METHODS)
+_RESERVED = (*TRAINERS, *BASELINES, BLEND, SHARED, *TAKEN_NAMES, "pick", "persistence", "climatology")
 
 
 def baseline(name: str, predictors: Predictors) -> Component:
@@ -85,17 +89,32 @@ def validation_loss(predicted: np.ndarray, training: TrainingSet, objective: Obj
     return loss(error[np.isfinite(error)], objective)
 
 
-def available_trainers(asked: Sequence[str] | None) -> tuple[list[str], list[str]]:
-    """The trainers to run, and a sentence on each that cannot. The baselines always run, and may be named."""
+def available_trainers(asked: Collection[str] | None) -> tuple[dict[str, Learner], list[str]]:
+    """The learners to run by name, and a sentence on each that cannot. The baselines always run, and may be named."""
+    own = {name: it for name, it in asked.items() if isinstance(it, Learner)} if isinstance(asked, dict) else {}
     for name in asked or ():
-        if name not in (*TRAINERS, *BASELINES):
+        if name not in (*own, *TRAINERS, *BASELINES):
             raise InputError(f'models: "{name}" is not a trainer. {suggest(name, [*TRAINERS, PHYSICS])}')
-    wanted = [name for name in TRAINERS if asked is None or name in asked]
-    reasons = {name: reason for name in wanted if (reason := TRAINERS[name].why_unavailable())}
+    for name, learner in own.items():
+        is_taken = name in _RESERVED or re.fullmatch(r"q[\d.]+", name)
+        if is_taken and not (name in TRAINERS and name == learner.name):
+            raise InputError(f'models: "{name}" means something else in the results. Name yours, say, "my {name}".')
+    wanted = {name: Learner(name) for name in TRAINERS if asked is None or name in asked} | own
+    reasons = {name: reason for name, it in wanted.items() if (reason := it.trainer.why_unavailable())}
     if reasons and len(reasons) == len(wanted):
         raise InputError(" ".join(reasons.values()))
     notes = [f'"{name}" was left out. {reason}' for name, reason in reasons.items()]
-    return [name for name in wanted if name not in reasons], notes
+    return {name: it for name, it in wanted.items() if name not in reasons}, notes
+
+
+def require_storable(settings: TrainSettings) -> None:
+    """Refuse, before training, a user's estimator that a curve could not be saved with."""
+    for name, learner in available_trainers(settings.models)[0].items():
+        if isinstance(trainer := learner.trainer, Foreign):
+            try:
+                trainer.require_storable()
+            except InputError as error:
+                raise InputError(f'models: "{name}": {error}') from error
 
 
 @dataclass(frozen=True)
@@ -175,14 +194,19 @@ _DEFAULT_TRIALS = 20
 _MOST_ROWS = 30_000
 
 
+def search_space(candidate: Learner) -> dict[str, Span | tuple[Any, ...]]:
+    """Without the settings that the user has given."""
+    return {name: choices for name, choices in candidate.trainer.search_space.items() if name not in candidate.given}
+
+
 def tune(
-    candidate: Learner, training: TrainingSet, trials: int | None, seconds: float | None, seed: int
+    name: str, candidate: Learner, training: TrainingSet, trials: int | None, seconds: float | None, seed: int
 ) -> tuple[Learner, list[dict[str, Any]]]:
     """The best settings found, and every trial. The first trial is the candidate as it stands."""
     import optuna  # slow to import
 
     training = training.thinned(_MOST_ROWS)
-    space = TRAINERS[candidate.name].search_space
+    space = search_space(candidate)
 
     def with_parameters(parameters: dict[str, Any]) -> Learner:
         return replace(candidate, parameters=candidate.parameters | parameters)
@@ -201,7 +225,7 @@ def tune(
         study.optimize(objective, n_trials=rest, timeout=seconds)
     finally:
         optuna.logging.set_verbosity(verbosity)
-    log = [{"trainer": candidate.name, "parameters": trial.params, "score": trial.value} for trial in study.trials]
+    log = [{"trainer": name, "parameters": trial.params, "score": trial.value} for trial in study.trials]
     return with_parameters(study.best_params), log
 
 

@@ -113,7 +113,7 @@ class FittedCurve:
         )
 
 
-def check_settings(settings: TrainSettings) -> tuple[list[str], list[str]]:
+def check_settings(settings: TrainSettings) -> tuple[dict[str, Learner], list[str]]:
     """The trainers to run, and a sentence on each that cannot. Refuses what is wrong whatever the data."""
     trainers, notes = available_trainers(settings.models)
     if settings.pick not in (None, *(known := (*trainers, *BASELINES, BLEND, SHARED))):

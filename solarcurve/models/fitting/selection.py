@@ -1,7 +1,7 @@
 """Model selection: validating, blending and picking."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -28,6 +28,7 @@ from solarcurve.models.fitting.candidates import (
     loss,
     predict_fold,
     run_each,
+    search_space,
     tune,
 )
 from solarcurve.models.learners.base import Objective
@@ -147,7 +148,7 @@ class ModelSelection:
 
 def select_model(
     training: TrainingSet,
-    trainers: Sequence[str],
+    trainers: Mapping[str, Learner],
     template: Learner,
     settings: TrainSettings,
     threads: int | None,
@@ -157,7 +158,7 @@ def select_model(
     candidates: dict[str, Component | SharedCandidate] = {
         **{name: baseline(name, training.predictors) for name in _baselines(training.builder, settings)},
         **({SHARED: borrowed} if borrowed else {}),
-        **{learner.name: learner for learner in learners},
+        **learners,
     }
     folds = forward_folds(training.predictors.day)
 
@@ -225,25 +226,27 @@ def _baselines(builder: FeatureBuilder, settings: TrainSettings) -> list[str]:
 
 
 def _specify_learners(
-    training: TrainingSet, trainers: Sequence[str], template: Learner, settings: TrainSettings
-) -> tuple[list[Learner], list[dict[str, Any]]]:
+    training: TrainingSet, trainers: Mapping[str, Learner], template: Learner, settings: TrainSettings
+) -> tuple[dict[str, Learner], list[dict[str, Any]]]:
     """The trainers with their parameters, and the trials of tuning if it is asked for."""
     chosen: dict[str, dict[str, Any]] = {
         "linear": {"penalty": min(tuned.LINEAR_PENALTY / len(training.dates), 1.0)},
-        "forest": {"kind": settings.forest, **tuned.FOREST},
+        "forest": dict(tuned.FOREST),
         "boosting": dict(tuned.BOOSTING),
     }
-    learners = [
-        replace(template, name=name, parameters={"random_state": settings.seed, **chosen.get(name, {})})
-        for name in trainers
-    ]
+    learners = {}
+    for name, asked in trainers.items():
+        parameters = {"random_state": settings.seed, **chosen.get(asked.name, {})}
+        given = settings.hyper_parameters(asked.name) | asked.given
+        objective = given.get("objective", template.objective)
+        learners[name] = replace(template, name=asked.name, objective=objective, parameters=parameters, given=given)
     trials: list[dict[str, Any]] = []
-    if settings.tunes and learners:
-        seconds = settings.tune_seconds / len(learners) if settings.tune_seconds else None
-        for position, learner in enumerate(learners):
-            _log.info("Tuning %s", learner.name, extra={"progress": 0.25})
-            learners[position], tried = tune(learner, training, settings.tune_trials, seconds, settings.seed)
-            trials += tried
+    tunable = [name for name, learner in learners.items() if settings.tunes and search_space(learner)]
+    for name in tunable:
+        _log.info("Tuning %s", name, extra={"progress": 0.25})
+        seconds = settings.tune_seconds / len(tunable) if settings.tune_seconds else None
+        learners[name], tried = tune(name, learners[name], training, settings.tune_trials, seconds, settings.seed)
+        trials += tried
     return learners, trials
 
 

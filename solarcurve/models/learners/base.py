@@ -2,18 +2,23 @@
 
 import threading
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import Field as DataclassField
+from dataclasses import dataclass, fields, replace
 from importlib import import_module
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import ConfigDict, Field, TypeAdapter, ValidationError
 
-from solarcurve.errors import InputError
+from solarcurve.errors import InputError, suggest
 from solarcurve.features.predictors import GapFiller, Predictors
 from solarcurve.models.storage import State
 
 Objective = Literal["rmse", "mae"]
+Share = Annotated[float, Field(gt=0, le=1)]
+Seed = Annotated[int, Field(ge=0, lt=2**31)]
 
 _OLDEST_WEIGHT = 0.1  # under `half_life_days`, which keeps last year's seasons in view
 _IMPORTING = threading.Lock()
@@ -51,7 +56,32 @@ class Trainer(ABC):
     """
 
     search_space: ClassVar[dict[str, Span | tuple[Any, ...]]]
+    __dataclass_fields__: ClassVar[dict[str, DataclassField[Any]]]
     objective: Objective
+    _named: tuple[str, ...] = ()
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        """Note which settings the caller names, since one may be named with its default value."""
+        trainer = super().__new__(cls)
+        trainer._named = (*(it.name for it in fields(cls)[: len(arguments)]), *keywords)
+        return trainer
+
+    @classmethod
+    def checked(cls, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Some of the settings, each read as its declared type and within its range."""
+        types: dict[str, Any] = {it.name: it.type for it in fields(cls)}
+        checked = {}
+        for key, value in settings.items():
+            if key not in types:
+                raise InputError(f'unknown key "{key}". {suggest(str(key), types)}')
+            if isinstance(value, bool):
+                raise InputError(f"{key} is not a switch, but it is {value!r}.")
+            try:
+                checked[key] = TypeAdapter(types[key], config=ConfigDict(allow_inf_nan=False)).validate_python(value)
+            except ValidationError as error:
+                rule = error.errors()[0]["msg"].removeprefix("Input ")
+                raise InputError(f"{key} {rule}, but it is {value!r}.") from None
+        return checked
 
     @classmethod
     def why_unavailable(cls) -> str | None:
@@ -65,9 +95,20 @@ class Trainer(ABC):
     @abstractmethod
     def apply(learned: State, x: np.ndarray) -> np.ndarray: ...
 
+    @staticmethod
+    def to_plain(learned: State) -> State:
+        """What was learned, as a saved curve holds it."""
+        return learned
+
     @property
     def settings(self) -> dict[str, Any]:
-        return dict(sorted(vars(self).items()))
+        return dict(sorted((it.name, getattr(self, it.name)) for it in fields(self)))
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The settings that the caller has named or changed."""
+        defaults = {it.name: it.default for it in fields(self)}
+        return {key: it for key, it in self.settings.items() if key in self._named or it != defaults[key]}
 
     def fit(
         self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None, days: ArrayLike | None = None

@@ -6,8 +6,10 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from solarcurve import tuned
+from solarcurve.errors import InputError, suggest
 from solarcurve.features.predictors import Predictors
 from solarcurve.models.learners.base import Examples, LearnerInputs, Objective, Trainer, WeightedRows, recency
+from solarcurve.models.learners.foreign import Foreign, copy_regressor
 from solarcurve.models.learners.linear import Linear
 from solarcurve.models.learners.mlp import Mlp
 from solarcurve.models.learners.trees import Boosting, Forest
@@ -21,6 +23,9 @@ TRAINERS: dict[str, type[Trainer]] = {
 }
 """The plant file, the flags, tuning, the saved format and the tests all read this table."""
 
+FOREIGN = "estimator"
+_KINDS = TRAINERS | {FOREIGN: Foreign}
+
 Target = Literal["k_pv", "correction", "power"]
 """What the trainer is fitted to: k_PV itself, k_PV less the chain's, or, in the ablation, power per unit."""
 
@@ -31,16 +36,31 @@ class Learner:
 
     KIND: ClassVar[str] = "learned"
 
-    name: str  # in TRAINERS
+    name: str  # in TRAINERS, or FOREIGN
     objective: Objective = "rmse"
     target: Target = "correction"
     half_life_days: float = 0  # 0: all days count alike
     parameters: dict[str, Any] = field(default_factory=dict)
+    given: dict[str, Any] = field(default_factory=dict)  # by the user; these override `parameters`
     learned: State = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, model: Any) -> Self:
+        """From a trainer's name, one of our trainers, or any other scikit-learn regressor."""
+        if isinstance(model, str):
+            if model not in TRAINERS:
+                raise InputError(f'"{model}" is not a trainer. {suggest(model, TRAINERS)}')
+            return cls(model)
+        for name, kind in TRAINERS.items():
+            # A user's subclass may learn in its own way.
+            if isinstance(model, kind) and type(model).__module__.startswith("solarcurve."):
+                return cls(name, given=kind.checked(model.given))
+        return cls(FOREIGN, given={"estimator": copy_regressor(model)})
 
     @property
     def trainer(self) -> Trainer:
-        return TRAINERS[self.name](**self.parameters | {"objective": self.objective})
+        settings: dict[str, Any] = {**self.parameters, "objective": self.objective, **self.given}
+        return _KINDS[self.name](**settings)
 
     def fit(self, predictors: Predictors, power_kw: np.ndarray) -> Self:
         k_pv, weight = power_kw / predictors.power_clear_kw, recency(predictors.day, self.half_life_days)
@@ -65,7 +85,7 @@ class Learner:
         return replace(self, learned={"trainer": fitted, "trend": trend})
 
     def predict_k_pv(self, inputs: LearnerInputs) -> np.ndarray:
-        target = TRAINERS[self.name].apply(self.learned["trainer"]["learned"], inputs.x)
+        target = _KINDS[self.name].apply(self.learned["trainer"]["learned"], inputs.x)
         if trend := self.learned["trend"]:
             target = target + Linear.apply(trend["learned"], inputs.x)
         offset, unit = self._scale(inputs)
@@ -75,7 +95,9 @@ class Learner:
         return {"target": self.target, "half_life_days": self.half_life_days, **self.trainer.settings}
 
     def to_state(self) -> State:
-        return {"name": self.name, "target": self.target, **self.learned}
+        fitted = self.learned["trainer"]
+        plain = fitted | {"learned": _KINDS[self.name].to_plain(fitted["learned"])}
+        return {"name": self.name, "target": self.target, **self.learned, "trainer": plain}
 
     @classmethod
     def from_state(cls, state: State) -> Self:

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
+from pydantic import NonNegativeFloat
 
-from solarcurve.models.learners.base import Objective, Span, Trainer, WeightedRows, import_library
+from solarcurve.models.learners.base import Objective, Seed, Span, Trainer, WeightedRows, import_library
 from solarcurve.models.storage import State
 
 _REWEIGHTINGS = 12
@@ -18,9 +19,9 @@ class Linear(Trainer):
 
     search_space: ClassVar = {"penalty": Span(1e-5, 1.0)}
 
-    penalty: float = 0.05
+    penalty: NonNegativeFloat = 0.05
     objective: Objective = "rmse"
-    random_state: int = 0
+    random_state: Seed = 0
 
     def learn(self, rows: WeightedRows) -> State:
         mean, spread = rows.moments(rows.x)

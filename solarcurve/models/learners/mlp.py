@@ -9,9 +9,10 @@ from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
 from solarcurve.errors import InputError
-from solarcurve.models.learners.base import Objective, Span, Trainer, WeightedRows
+from solarcurve.models.learners.base import Objective, Seed, Span, Trainer, WeightedRows
 from solarcurve.models.scoring.metrics import pinball_loss
 from solarcurve.models.storage import State
 
@@ -31,13 +32,13 @@ class Mlp(Trainer):
 
     search_space: ClassVar = {"width": Span(8, 128), "learning_rate": Span(5e-4, 2e-2), "weight_decay": Span(1e-3, 3.0)}
 
-    width: int = 32
-    networks: int = 4
-    learning_rate: float = 5e-3
-    weight_decay: float = 1.0
-    max_steps: int = 500
+    width: PositiveInt = 32
+    networks: PositiveInt = 4
+    learning_rate: PositiveFloat = 5e-3
+    weight_decay: NonNegativeFloat = 1.0
+    max_steps: PositiveInt = 500
     objective: Objective = "rmse"
-    random_state: int = 0
+    random_state: Seed = 0
 
     @classmethod
     def why_unavailable(cls) -> str | None:

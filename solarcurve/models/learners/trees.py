@@ -5,12 +5,13 @@ import re
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
+from pydantic import Field, PositiveFloat, PositiveInt
 
 from solarcurve.errors import InputError, SolarcurveError, suggest
-from solarcurve.models.learners.base import Objective, Span, Trainer, WeightedRows, import_library
+from solarcurve.models.learners.base import Objective, Seed, Share, Span, Trainer, WeightedRows, import_library
 from solarcurve.models.storage import State
 
 # Decision trees as flat arrays. They outlive any version of the library that grew them, and NumPy alone walks them.
@@ -117,12 +118,12 @@ class Forest(Trainer):
     search_space: ClassVar = {"kind": tuple(_FORESTS), "min_samples_leaf": Span(2, 60), "max_features": Span(0.15, 1.0)}
 
     kind: Literal["extra", "classic"] = "extra"
-    n_estimators: int = 60
-    min_samples_leaf: int = 5
-    max_features: float = 0.33
+    n_estimators: PositiveInt = 60
+    min_samples_leaf: PositiveInt = 5
+    max_features: Share = 0.33
     objective: Objective = "rmse"
-    random_state: int = 0
-    tree_rows: int | None = None
+    random_state: Seed = 0
+    tree_rows: PositiveInt | None = None
 
     def learn(self, rows: WeightedRows) -> State:
         if self.kind not in _FORESTS:
@@ -180,13 +181,13 @@ class Boosting(Trainer):
         "feature_fraction": Span(0.2, 1.0),
     }
 
-    n_estimators: int = 120
-    learning_rate: float = 0.05
-    num_leaves: int = 20
-    min_child_samples: int = 30
-    feature_fraction: float = 0.5
+    n_estimators: PositiveInt = 120
+    learning_rate: PositiveFloat = 0.05
+    num_leaves: Annotated[int, Field(ge=2, le=2**17)] = 20
+    min_child_samples: PositiveInt = 30
+    feature_fraction: Share = 0.5
     objective: Objective = "rmse"
-    random_state: int = 0
+    random_state: Seed = 0
 
     def learn(self, rows: WeightedRows) -> State:
         lightgbm = import_lightgbm()

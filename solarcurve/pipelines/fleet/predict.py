@@ -51,6 +51,7 @@ class Failure:
 @dataclass
 class FleetRun:
     folder: Path
+    trust: bool = False
     failures: list[Failure] = field(default_factory=list)
     _warnings: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # the plants of each
 
@@ -72,7 +73,7 @@ class FleetRun:
         return self.plants.keys() - {failure.name for failure in self.failures}
 
     def load(self, name: str) -> PowerCurve:
-        curve = load_folder(self.plants[name] / "model")
+        curve = load_folder(self.plants[name] / "model", self.trust)
         if not isinstance(curve, PowerCurve):
             raise InputError("It is a regression, which knows no site. Move it out of the fleet's folder.")
         return curve
@@ -179,6 +180,7 @@ class _Job:
     snow: bool
     measured: Path | None
     lead: pd.Timedelta | None
+    trust: bool
 
 
 @dataclass(frozen=True)
@@ -197,9 +199,10 @@ def predict_fleet(
     snow: bool = True,
     measured: Path | None = None,
     lead: str | None = None,
+    trust: bool = False,
 ) -> FleetPrediction:
     """The arguments after `by` are those of `predict_files`."""
-    job = _Job(folder, paths, by, daily, strict, snow, measured, parse_lead(lead, measured is not None))
+    job = _Job(folder, paths, by, daily, strict, snow, measured, parse_lead(lead, measured is not None), trust)
     run, plants, sums = FleetRun(folder), dict[str, _Predicted](), FleetTotal()
     for part, predicted in _predict_in_parts(job, list(run.plants)):
         run.add(part)
@@ -242,7 +245,7 @@ def _start_process(*gc_threshold: int) -> None:
 
 def _predict_part(job: _Job, names: Sequence[str]) -> tuple[FleetRun, dict[str, _Predicted]]:
     """One curve is in memory at a time."""
-    run, weather, power, plants = FleetRun(job.folder), PlantTables(job.by), PlantTables(job.by), {}
+    run, weather, power, plants = FleetRun(job.folder, job.trust), PlantTables(job.by), PlantTables(job.by), {}
     for name in names:
         with run.attempt(name):
             curve, read = run.load(name), partial(weather.read_source, name)
@@ -288,9 +291,11 @@ class FleetForecast:
     failures: list[Failure]
 
 
-def forecast_fleet(folder: Path, days: int, strict: bool, measured: Path | None, by: str | None) -> FleetForecast:
+def forecast_fleet(
+    folder: Path, days: int, strict: bool, measured: Path | None, by: str | None, trust: bool = False
+) -> FleetForecast:
     check_days(days)
-    run, now, service, power = FleetRun(folder), open_meteo.now(), LatestForecasts(), PlantTables(by)
+    run, now, service, power = FleetRun(folder, trust), open_meteo.now(), LatestForecasts(), PlantTables(by)
     names, forecasts, hours, energy = list(run.plants), [], FleetTotal(), FleetTotal()
     for first in range(0, len(names), _PLANTS_AT_ONCE):
         plans = {}

@@ -45,7 +45,7 @@ class Verdict:
     figures: dict[str, Any]
 
 
-def compare_versions(store: Store, challenger: Any, champion: Any, plant: PlantLike) -> Verdict:
+def compare_versions(store: Store, challenger: Any, champion: Any, plant: PlantLike, trust: bool = False) -> Verdict:
     """Compare two registered versions on the plant's clean daytime rows, by the error that the challenger minimised."""
     plant_file = read_plant_file(plant)
     if plant_file.name != champion.name:
@@ -59,7 +59,7 @@ def compare_versions(store: Store, challenger: Any, champion: Any, plant: PlantL
     daytime = sun.solar_zenith < DAYTIME_ZENITH
     measured = dataset.table["power_kw"].to_numpy()
 
-    old_curve, new_curve = (_download(store, version) for version in (champion, challenger))
+    old_curve, new_curve = (_download(store, version, trust) for version in (champion, challenger))
     old = _predict_unseen(old_curve, champion.version, history, daytime)
     new = _predict_unseen(new_curve, challenger.version, history, daytime)
     objective = new_curve.record.get("objective", plant_file.train.objective)
@@ -104,9 +104,9 @@ def compare_versions(store: Store, challenger: Any, champion: Any, plant: PlantL
     return Verdict(passed, reason, figures)
 
 
-def _download(store: Store, version: Any) -> PowerCurve | RegressionCurve:
+def _download(store: Store, version: Any, trust: bool) -> PowerCurve | RegressionCurve:
     with downloaded_model(store, version) as folder:
-        return load_folder(folder)
+        return load_folder(folder, trust)
 
 
 def _predict_unseen(
@@ -278,7 +278,9 @@ def show(name: str, version: int | str = CHAMPION) -> ModelVersion:
     )
 
 
-def promote(name: str, version: int | str = CHALLENGER, *, gate: str | PathLike[str] | None = None) -> Promotion:
+def promote(
+    name: str, version: int | str = CHALLENGER, *, gate: str | PathLike[str] | None = None, trust: bool = False
+) -> Promotion:
     """Make `version` the champion.
 
     Parameters
@@ -289,6 +291,8 @@ def promote(name: str, version: int | str = CHALLENGER, *, gate: str | PathLike[
         A number or an alias.
     gate : path, optional
         A plant file. The version must then clearly beat the champion on those of its days that neither learned from.
+    trust : bool
+        Let the gate load a curve that holds an estimator of a user's own, as in `load`.
     """
     with open_store() as store:
         model = versions.find_model(store, name)
@@ -301,7 +305,7 @@ def promote(name: str, version: int | str = CHALLENGER, *, gate: str | PathLike[
                 require_loadable(folder)  # or every lookup of the champion would fail
             return _move(store, name, "promote", champion, number, "Promoted without a gate.")
 
-        verdict = compare_versions(store, challenger, versions.find_version(store, model, CHAMPION), gate)
+        verdict = compare_versions(store, challenger, versions.find_version(store, model, CHAMPION), gate, trust)
         if not verdict.passed:
             return Promotion(name, False, champion, champion, verdict.reason, verdict.figures)
         return _move(store, name, "promote", champion, number, verdict.reason, verdict.figures)

@@ -37,7 +37,7 @@ _TIMEOUT_SECONDS = 5
 _BYTES_AT_ONCE = 2**20
 
 
-def load_directly(name: str, wanted: str) -> PowerCurve | RegressionCurve | None:
+def load_directly(name: str, wanted: str, trust: bool = False) -> PowerCurve | RegressionCurve | None:
     """The version with the number or alias `wanted`, or None if MLflow must be asked."""
     uri, registry_uri = configured_uris()
     settings = {key for key in os.environ if key.startswith("MLFLOW_")}
@@ -46,11 +46,11 @@ def load_directly(name: str, wanted: str) -> PowerCurve | RegressionCurve | None
         return None
     with suppress(InputError, OSError, LookupError, TypeError, ValueError, sqlite3.Error):
         if database := re.fullmatch(r"sqlite:///([^?%]+)", uri):
-            return load_folder(_find_on_disk(Path(database[1]).resolve(), name, wanted))
+            return load_folder(_find_on_disk(Path(database[1]).resolve(), name, wanted), trust)
         if re.fullmatch(r"https?://[^?]+", uri) and not entry_points(group="mlflow.request_header_provider"):
             with tempfile.TemporaryDirectory() as scratch:
                 _download(uri, name, wanted, Path(scratch))
-                return load_folder(scratch)
+                return load_folder(scratch, trust)
     return None
 
 

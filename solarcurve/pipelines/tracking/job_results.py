@@ -52,15 +52,18 @@ def checksum(part: Path) -> str:
 
 
 def require_loadable(folder: Path) -> None:
-    """Of a curve, or of a fleet's shared model. The imports are late, since logging a new job does not need them."""
-    if read_model(folder).kind == SHARED_KIND:
+    """Of a curve, or of a fleet's shared model. The imports are late, since logging a new job does not need them.
+
+    A user's estimator is not opened, so this needs no trust. Its file has matched its checksum.
+    """
+    if (stored := read_model(folder)).kind == SHARED_KIND:
         from solarcurve.models.pooling import SharedModel
 
         SharedModel.load(folder)
     else:
-        from solarcurve.models.loading import load_folder
+        from solarcurve.models.loading import build_curve
 
-        load_folder(folder)
+        build_curve(folder, stored)
 
 
 @contextmanager

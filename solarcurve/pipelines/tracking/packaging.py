@@ -31,7 +31,8 @@ _PARAMS = (
 
 
 def save_pyfunc(model_folder: Path, stored: Stored, destination: Path) -> None:
-    _save_model(destination, data_path=str(model_folder), signature=_signature(stored))
+    libraries = {name: version for it in stored.estimators for name, version in it["requirements"].items()}
+    _save_model(destination, libraries, data_path=str(model_folder), signature=_signature(stored))
     version, wheel = own_wheel()
     requirements = destination / _OWN_REQUIREMENTS
     requirements.parent.mkdir()
@@ -43,13 +44,15 @@ def rehearse() -> None:
     """Do early what only the first model costs: the wheel, MLflow's imports, and its survey of the packages."""
     own_wheel()
     with tempfile.TemporaryDirectory() as scratch:
-        _save_model(Path(scratch, "model"))
+        _save_model(Path(scratch, "model"), {})
 
 
-def _save_model(destination: Path, **contents: Any) -> None:
+def _save_model(destination: Path, libraries: dict[str, str], **contents: Any) -> None:
+    """`libraries` are the versions that a user's estimators were trained with."""
     import mlflow.pyfunc
 
-    requirements = [_INCLUDE, *(f"{name}=={version}" for name, version in dependency_versions().items())]
+    versions = dependency_versions() | libraries
+    requirements = [_INCLUDE, *(f"{name}=={version}" for name, version in versions.items())]
     with warnings.catch_warnings(action="ignore"):  # it asks for an input example, only to check the signature
         mlflow.pyfunc.save_model(
             str(destination), loader_module="solarcurve", pip_requirements=requirements, **contents

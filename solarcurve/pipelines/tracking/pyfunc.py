@@ -1,5 +1,6 @@
 """What `mlflow.pyfunc.load_model` and `mlflow models serve` run."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,8 @@ import pandas as pd
 
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.loading import load_folder
+
+_TRUST = "SOLARCURVE_TRUST"  # `mlflow models serve` hands a model nothing but its environment
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,8 @@ class PyfuncCurve:
 
 def _load_pyfunc(data_path: str) -> PyfuncCurve:
     """MLflow looks this name up in the module that a model names as its loader, which is `solarcurve`."""
-    return PyfuncCurve(load_folder(Path(data_path)))
+    trust = os.environ.get(_TRUST) == "1"
+    return PyfuncCurve(load_folder(Path(data_path), trust, f"set the environment variable {_TRUST} to 1"))
 
 
 class _FrameWithGaps(pd.DataFrame):

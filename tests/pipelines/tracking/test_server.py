@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import requests
+from sklearn.ensemble import ExtraTreesRegressor
 
 import solarcurve
 from solarcurve import registry
@@ -16,6 +17,7 @@ from solarcurve.pipelines.tracking.runs import log_folder
 from solarcurve.pipelines.tracking.store import TrackingError
 from tests.manual.examples import documented
 from tests.pipelines.services import LOOPBACK, client_of, free_port, new_store, running
+from tests.synthetic import history, write_plant
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +79,12 @@ def test_a_separate_registry_server_says_that_it_needs_shared_artifacts(server, 
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
-def test_mlflow_serves_a_registered_curve_over_rest(server, run, weather, monkeypatch):
+def test_mlflow_serves_a_registered_curve_over_rest(server, weather, monkeypatch):
+    """It is a blend of our own learner and a user's estimator."""
+    run, models = Path("run"), {"linear": "linear", "mine": ExtraTreesRegressor(5, min_samples_leaf=5)}
+    settings = {"models": models, "pick": "blend", "quantiles": [0.1, 0.9], "quantile_method": "dressing"}
+    curve = solarcurve.train(write_plant(Path(), history(days=30)), run, track=False, **settings).curve
+    assert curve.record["weights"].keys() >= models.keys()
     monkeypatch.setenv("MLFLOW_TRACKING_URI", uri := f"http://{server}")
     log_as("roof", run, children=False)
     weather = weather.round().assign(wind_speed=np.nan)
@@ -87,7 +94,7 @@ def test_mlflow_serves_a_registered_curve_over_rest(server, run, weather, monkey
 
     port = free_port()
     serve, curl = (documented("mlflow.md", start, {"5001": port}) for start in ("mlflow models serve", "curl"))
-    with running(*serve, port=port, MLFLOW_TRACKING_URI=uri):
+    with running(*serve, port=port, MLFLOW_TRACKING_URI=uri, SOLARCURVE_TRUST="1"):
         example = json.loads(subprocess.run(curl, capture_output=True, check=True, timeout=120).stdout)
         answer, refusal = (
             requests.post(f"http://{LOOPBACK}:{port}/invocations", json={"dataframe_records": body}, timeout=120)
@@ -96,7 +103,7 @@ def test_mlflow_serves_a_registered_curve_over_rest(server, run, weather, monkey
     predicted = pd.DataFrame(json.loads(answer.text, parse_constant=pytest.fail)["predictions"], dtype=float)
     assert list(predicted) == ["power_kw", "q0.1", "q0.9"]
     assert predicted.power_kw.isna().sum() == 1
-    np.testing.assert_allclose(predicted, solarcurve.load(run).predict(weather))
+    np.testing.assert_allclose(predicted, curve.predict(weather))
     assert example["predictions"][0]["power_kw"] == pytest.approx(3.3, rel=0.2)  # 750 W/m² on 5 kWp
     assert refusal.status_code == 400
     assert "zone" in refusal.text
