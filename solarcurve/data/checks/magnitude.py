@@ -171,7 +171,7 @@ def rejected(seen: Observations) -> np.ndarray:
 
 def magnitude_findings(seen: Observations) -> list[Finding]:
     """What `screen_power` did to the reference rows."""
-    if seen.dataset.power_as_read is None:
+    if seen.dataset.power_as_read is None or "power_kw" not in seen:
         return []
     read_kw, day = as_read(seen), seen.days.spread(np.arange(len(seen.days.first)))
     rows = np.flatnonzero(seen.reference & (np.abs(seen["power_kw"]) > 0))

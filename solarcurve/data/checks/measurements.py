@@ -15,9 +15,10 @@ from solarcurve.formatting import count, number
 from solarcurve.physics.sun import days_at
 
 _HOUR = 3600
-_FEWEST_HOURS = 3.0  # of daylight, that a day's unit is judged by
+_FEWEST_HOURS = 3.0  # that a day is judged by
 _THOUSANDTH = (1 / 3000, 1 / 300)  # of the expected energy
-_HUNDREDFOLD = 100
+_WILD = 3.0  # times the clear sky's peak
+_SPILL = 1.5  # hours from the sun, within which a long row may still hold output
 _SHIFTS = np.arange(-12, 12.1, 0.5)  # hours
 _SMALLEST_SHIFT = 1.0  # hours; on a single day, snow that slides off can do as much
 _FAINT = 0.02  # of the clear sky's peak
@@ -26,6 +27,8 @@ _EVIDENCE = 1.0  # log of power over its ceiling, times hours
 _EVIDENCE_PER_DAY = 0.3
 _MISFIT_LEFT = 0.4  # the share of the misfit that the right shift may leave
 _MOST_ROWS = 3000  # that the clock is judged by
+
+_Fault = tuple[np.ndarray, str]  # the days, and what is wrong with their power
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,10 @@ class Expected:
     def of(cls, seconds: np.ndarray, steps: np.ndarray, power_kw: np.ndarray, clear_kw: np.ndarray) -> Self:
         _, rows = np.unique(seconds, return_index=True)
         return cls(seconds[rows], steps[rows], power_kw[rows], np.fmax(clear_kw, power_kw)[rows])
+
+    @property
+    def highest_kw(self) -> float:
+        return float(np.nanmax(self.clear_kw))
 
     def covers(self, seconds: np.ndarray) -> np.ndarray:
         nearest = np.searchsorted((self.seconds[1:] + self.seconds[:-1]) / 2, seconds)
@@ -68,7 +75,7 @@ def check_measurements(
     if not len(rows):
         return Verdict(is_sound, doubts)
     readings = _Readings(seconds[rows], steps[rows] / _HOUR, power_kw[rows].clip(0), day[rows])
-    for find in (_wrong_unit, _wrong_clock):
+    for find in (_too_small, _too_large, _wrong_clock, _output_in_the_dark):
         if len(readings.day) and (found := find(readings, expected)):
             days, fault = found
             is_sound &= ~np.isin(day, days)
@@ -93,50 +100,83 @@ def _spell_days(days: np.ndarray) -> str:
     return str(first) if len(days) == 1 else f"{count(len(days), 'day')} from {first} to {last}"
 
 
-def _wrong_unit(readings: _Readings, expected: Expected) -> tuple[np.ndarray, str] | None:
-    """Days that follow the expected power at a thousandth of it, or at hundreds of times."""
-    days, power_kw = Runs.of(readings.day), readings.power_kw
-    due_kw = np.interp(readings.seconds, expected.seconds, expected.power_kw)
-    lit = due_kw > 5 * _FAINT * days.spread(days.max(due_kw))
-    ratio = np.divide(power_kw, due_kw, out=np.zeros(len(due_kw)), where=lit)
-    hours = days.sum(readings.hours, lit)
-    is_judged = (hours >= _FEWEST_HOURS) & (days.count(lit) >= 3)
+@dataclass(frozen=True)
+class _Yields:
+    """Each reading over its expected power, by day."""
 
-    def mostly(rows: np.ndarray) -> np.ndarray:
-        return is_judged & (days.sum(readings.hours, lit & rows) >= 0.7 * hours)
+    readings: _Readings
+    days: Runs
+    due_kw: np.ndarray
+    ratio: np.ndarray  # NaN in faint light
 
-    # An idle meter reads a little too, but as much at dusk as at noon.
-    rises_and_falls = days.min(power_kw) < 0.5 * days.max(power_kw)
-    too_small = mostly((ratio > _THOUSANDTH[0]) & (ratio < _THOUSANDTH[1])) & rises_and_falls
-    # Under a forecast that is far out, or at dawn, the days between are as small and show it less plainly.
-    is_tiny = (days.max(power_kw) > 0) & (days.max(power_kw) < 3 * _THOUSANDTH[1] * np.nanmax(expected.clear_kw))
-    too_large = mostly(ratio > _HUNDREDFOLD)
-    if 2 * too_small.sum() <= (is_tiny & is_judged).sum():  # snow lets a trickle through on a day or two
-        too_small, is_tiny = np.zeros_like(too_small), np.zeros_like(is_tiny)
-    for shown, wrong, cause in (
-        (too_small, is_tiny, "If it is in MW where training had kW, or in kW where it had W, convert it."),
-        (too_large, too_large, "If it is in W where training had kW, or in kW where it had MW, convert it."),
-    ):
-        if not shown.any():
-            continue
-        peak, due = (number(days.max(it)[shown].max()) for it in (power_kw, due_kw))
-        fault = f"peaks at {peak} kW, where the weather would give {due} kW. {cause}"
-        if np.all(wrong | ~(days.max(power_kw) > 0)):
+    @classmethod
+    def of(cls, readings: _Readings, expected: Expected) -> Self:
+        days, due_kw = Runs.of(readings.day), np.interp(readings.seconds, expected.seconds, expected.power_kw)
+        is_lit = due_kw > 0.1 * days.spread(days.max(due_kw))
+        return cls(readings, days, due_kw, readings.power_kw / np.where(is_lit, due_kw, np.nan))
+
+    @property
+    def is_judged(self) -> np.ndarray:
+        is_lit = np.isfinite(self.ratio)
+        return (self.days.sum(self.readings.hours, is_lit) >= _FEWEST_HOURS) & (self.days.count(is_lit) >= 3)
+
+    def mostly_between(self, low: float, high: float) -> np.ndarray:
+        within = self.days.count((self.ratio > low) & (self.ratio < high))
+        return self.is_judged & (within >= 0.7 * self.days.count(np.isfinite(self.ratio)))
+
+    def unit_fault(self, wrong: np.ndarray, fix: str) -> _Fault:
+        """The fault of the `wrong` days. It is refused if no other day has output."""
+        peaks = self.days.max(self.readings.power_kw)
+        peak, due = (number(it[wrong].max()) for it in (peaks, self.days.max(self.due_kw)))
+        fault = f"peaks at {peak} kW, where the weather would give {due} kW. {fix}"
+        if not np.any(~wrong & (peaks > 0)):
             raise InputError(f"The measured power {fault}")
-        return readings.day[days.first[wrong]], f"it {fault}"
-    return None
+        return self.readings.day[self.days.first[wrong]], f"it {fault}"
 
 
-def _wrong_clock(readings: _Readings, expected: Expected) -> tuple[np.ndarray, str] | None:
+def _too_small(readings: _Readings, expected: Expected) -> _Fault | None:
+    """Days that follow the expected power at a thousandth of it."""
+    yields = _Yields.of(readings, expected)
+    lowest, peak = yields.days.min(readings.power_kw), yields.days.max(readings.power_kw)
+    # An idle meter reads a little too, but as much at dusk as at noon.
+    is_plain = yields.mostly_between(*_THOUSANDTH) & (lowest < 0.5 * peak)
+    # Under a forecast that is far out, a day is as small and shows it less plainly.
+    is_tiny = (peak > 0) & (peak < 3 * _THOUSANDTH[1] * expected.highest_kw)
+    if 2 * is_plain.sum() <= (is_tiny & yields.is_judged).sum():  # snow lets a trickle through on a day or two
+        return None
+    return yields.unit_fault(is_tiny | is_plain, "If it is in MW and not kW, or in kW and not W, convert it.")
+
+
+def _too_large(readings: _Readings, expected: Expected) -> _Fault | None:
+    """Days that stay far above a clear sky's peak for hours, and with them the dull days that are as far out."""
+    yields = _Yields.of(readings, expected)
+    is_plain = yields.days.sum(readings.hours, readings.power_kw > _WILD * expected.highest_kw) >= _FEWEST_HOURS
+    is_wrong = yields.mostly_between(_WILD, np.inf)
+    if not np.any(is_plain & is_wrong):
+        return None
+    return yields.unit_fault(is_wrong, "If it is in W and not kW, convert it. If the plant has grown, train again.")
+
+
+def _output_in_the_dark(readings: _Readings, expected: Expected) -> _Fault | None:
+    """Days with hours of output far from any sunlight, which no shift of the clock has explained."""
+    days, varies = Runs.of(readings.day), np.diff(readings.power_kw, prepend=np.nan) != 0
+    is_dark = _clear_if_late(readings, expected, np.array([-_SPILL, 0, _SPILL])).max(axis=0) == 0
+    hours = days.sum(readings.hours, is_dark & varies & (readings.power_kw > 0.05 * expected.highest_kw))
+    if not np.any(wrong := hours >= _FEWEST_HOURS):
+        return None
+    return readings.day[days.first[wrong]], "it has hours of output in the dark. Check its clock, and its column."
+
+
+def _wrong_clock(readings: _Readings, expected: Expected) -> _Fault | None:
     """Days with more output than the sun of their stamps could give, if another clock explains it.
 
     Clouds and faults only take power away. The curve's own clear sky is the ceiling, so it knows the plant's
     orientation, and a clock that was as wrong in training.
     """
-    faint_kw = _FAINT * np.nanmax(expected.clear_kw)
+    faint_kw = _FAINT * expected.highest_kw
     # A logger that froze, or a lone wild value, says nothing of the clock.
     varies = (np.diff(readings.power_kw, prepend=np.nan) != 0) | (readings.power_kw == 0)
-    readings = readings.select(varies & (readings.power_kw < 3 * np.nanmax(expected.clear_kw)))
+    readings = readings.select(varies & (readings.power_kw < _WILD * expected.highest_kw))
     if not len(readings.day):
         return None
     days = Runs.of(readings.day)

@@ -37,6 +37,8 @@ FAULTS = {
     "3 days from 2024-04-26 to 2024-04-28 .* about 3 h behind": POWER.mask(LAST_DAYS, POWER.shift(3)),
     "3 days from 2024-04-26 to 2024-04-28 .* in MW": POWER.mask(LAST_DAYS, POWER / 1000),
     "3 days from 2024-04-26 to 2024-04-28 .* in W ": POWER.mask(LAST_DAYS, POWER * 1000),
+    "3 days from 2024-04-26 to 2024-04-28 .* has grown": POWER.mask(LAST_DAYS, POWER * 8),
+    "hours of output in the dark": POWER.clip(0.4 + POWER.index.hour / 100, 2),
 }
 
 

@@ -263,3 +263,12 @@ def test_a_stamp_may_come_twice_only_with_the_same_weather(curve):
     curve.predict(pd.concat([WEEK, WEEK[10:14]]), strict=True)
     with pytest.raises(InputError, match="different values for one stamp, at 4 stamps from 2024-05-06 10:00"):
         curve.predict(pd.concat([WEEK, WEEK[10:14].assign(ghi=200.0)]), strict=True)
+
+
+def test_a_blank_stamp_at_noon_is_a_gap(curve, cli):
+    curve.save("model")
+    weather = WEEK.reset_index(names="time").astype({"time": str})
+    weather.loc[36, "time"] = ""
+    weather.to_csv("weather.csv", index=False)
+    refused = cli("predict", "model", "weather.csv", "--out", "out.csv", "--strict")
+    assert (refused.status, "a gap in daylight: 1 step" in refused.err) == (2, True)
