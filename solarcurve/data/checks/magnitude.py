@@ -98,11 +98,13 @@ def screen_power(dataset: Dataset, site: Site, capacity_kw: float | None) -> Dat
 
 
 def _highest_possible(days: _Days, site: Site) -> float:
-    """Several times what the plant's clear days would give under 1000 W/m² [kW], in the weeks when it was largest."""
+    """Several times what the plant's clear days would give under 1000 W/m², or what its best weeks gave [kW]."""
     declination = np.degrees(np.arcsin(slow_motion((days.numbers + 0.5) * DAY)[0]))
     noon = clear_ghi(np.maximum(cosd(site.latitude - declination), 0)) / 1000
-    sizes = (days.peak_kw / np.maximum(noon, _LOWEST_NOON))[np.isfinite(days.peak_kw)]
-    clear = max(quantile(sizes, _BRIGHT_DAY), rolling_quantile(sizes, _LASTING_DAYS).max())
+    peak_kw, noon = (it[np.isfinite(days.peak_kw)] for it in (days.peak_kw, noon))
+    # The days with the highest sun need the least scaling.
+    sizes = (peak_kw / np.maximum(noon, _LOWEST_NOON))[noon >= 0.7 * noon.max()]
+    clear = max(quantile(sizes, _BRIGHT_DAY), rolling_quantile(peak_kw, _LASTING_DAYS).max())
     # The fewer the days, and the more they differ, as under snow, the less sure it is that any was clear.
     doubt = (1 + _PRIOR_DAYS / len(sizes)) * min(quantile(sizes, _BRIGHT_DAY) / median(sizes), _FAR)
     return _FAR * doubt * clear
@@ -114,27 +116,34 @@ def _unit_prefixes(days: _Days, capacity_kw: float | None) -> np.ndarray:
     The right unit is the one that gives a plant of a possible size; of several such, the one that most days have.
     """
     known = np.flatnonzero(np.isfinite(days.peak_kw))
-    peak, hours = days.peak_kw[known], days.hours[known]
-    # A dull day may give a hundredth of the brightest, and is still in the same unit.
-    below_top = np.log(8 * rolling_quantile(peak, 5).max() / peak) / np.log(_PREFIX)
-    unit = -np.floor(rolling_quantile(below_top, 5).clip(0))
+    peak = days.peak_kw[known]
+    unit = _units_below_top(peak, days.hours[known])
     low, high = _SMALLEST_PLANT_KW, _LARGEST_PLANT_KW
     if capacity_kw:
         low, high = 0.02 * capacity_kw, possible_range("power", capacity_kw)[1]
     right = max(np.unique(unit), key=lambda it: (low < quantile(peak[unit == it], 0.9) < high, np.sum(unit == it)))
-    sound, runs, prefixes = np.flatnonzero(unit == right), Runs.of(unit), np.zeros(len(days.peak_kw))
-    for first, length in zip(runs.first, runs.lengths, strict=True):
-        own = np.arange(first, first + length)
-        if unit[first] == right or min(length, len(sound)) < _FEWEST_DAYS:
-            continue
-        others = _nearest(sound, own)
-        near = _nearest(own, others)
-        ratio = quantile(peak[near], _BRIGHT_DAY) / quantile(peak[others], _BRIGHT_DAY)
-        is_a_unit = 1 / _WEATHER < ratio / _PREFIX ** (unit[first] - right) < _WEATHER
-        # Snow or an idle meter can leave a thousandth too, but not for the same hours of the day.
-        if is_a_unit and 0.75 < median(hours[near]) / median(hours[others]) < 1.33:
-            prefixes[known[first] : known[own[-1]] + 1] = unit[first] - right
-    return prefixes
+    # A day without a peak is in the unit of the day before.
+    return right - unit[np.maximum(np.searchsorted(known, np.arange(len(days.peak_kw)), side="right") - 1, 0)]
+
+
+def _units_below_top(peak: np.ndarray, hours: np.ndarray) -> np.ndarray:
+    """For each day, by how many factors of 1000 its numbers are smaller than the largest."""
+    # A dull day may give a hundredth of the brightest, and is still in the same unit.
+    below_top = np.log(8 * rolling_quantile(peak, 5).max() / peak) / np.log(_PREFIX)
+    unit = np.floor(rolling_quantile(below_top, 5).clip(0))
+    # The smallest go first, since a snowy spell among them would cut a period in two.
+    for below in range(int(unit.max()), int(unit.min()), -1):
+        days, others = np.flatnonzero(unit == below), np.flatnonzero(unit < below)
+        for own in filter(len, np.split(days, np.flatnonzero(np.diff(days) > 1) + 1)):
+            larger = _nearest(others, own)
+            near = _nearest(own, larger)
+            ratio = quantile(peak[larger], _BRIGHT_DAY) / quantile(peak[near], _BRIGHT_DAY)
+            is_a_unit = 1 / _WEATHER < ratio / _PREFIX ** (below - unit[larger[0]]) < _WEATHER
+            # Snow or an idle meter can leave a thousandth too, but not for the same hours of the day.
+            has_same_hours = 0.75 < median(hours[near]) / median(hours[larger]) < 1.33
+            if not (is_a_unit and has_same_hours and min(len(own), len(larger)) >= _FEWEST_DAYS):
+                unit[own] = unit[larger[0]]
+    return unit
 
 
 def _nearest(days: np.ndarray, to: np.ndarray) -> np.ndarray:

@@ -100,3 +100,11 @@ REAL = {
 @pytest.mark.parametrize("name", REAL)
 def test_real_power_is_left_as_it_is(name):
     pd.testing.assert_series_equal(check(REAL[name], {}).table["power_kw"], REAL[name], check_index=False)
+
+
+def test_snow_after_a_change_of_unit_is_no_change_back():
+    snowy = on_days(TRUTH, pd.date_range("2024-05-10", periods=4, tz="UTC"))
+    real = TRUTH["power_kw"].mask(snowy, 0.004 * TRUTH.index.hour.isin([10, 11, 12, 13]))
+    result = check(real * np.where(TRUTH.index >= "2024-05-03", 1000, 1), {})
+    assert [it.values["date"] for it in result.findings if it.kind == "unit_change"] == ["2024-05-03"]
+    assert result.table["power_kw"].sum() == pytest.approx(real.sum(), rel=0.001)
