@@ -18,6 +18,7 @@ def weight_of_evidence(days: Any, prior_days: float) -> Any:
 # What a prior is worth:
 PRIOR_DAYS = 10.0  # the chain against the learners, and the usual correlation of errors against the one seen
 BAND_DAYS = 30.0  # a band's own claim against its misses in validation
+HANDOVER_DAYS = 45.0  # the chain's flat share against the learners, which take over half of it
 SHARED_DAYS = 150.0  # a fleet's shared model against the plant's own learners
 
 # The performance index. Its sizes are standard deviations of a logarithm.

@@ -45,7 +45,6 @@ _CHAIN_RESULTS = (
 )
 _SHOWN_RESULTS = ("solar_zenith", "clearsky_index", "poa_global", "power_kw")
 _LEAST_KNOWN = 0.3  # a predictor known in a smaller share of the rows is left out
-_SEASONAL = frozenset({"k_transposition"})  # the gain from tilting follows the sun's height at noon
 _FAINT = 20.0  # W/m²
 _BENDS = {"half": 0.5, "clear": 0.85}  # of k_chain; saved curves name them
 
@@ -154,7 +153,7 @@ class FeatureBuilder:
         day = every_day[rows]
         days = Days(sky.sun.seconds[rows], day, timing.step.total_seconds())
         extra = _columns(weather, self.extra, rows)
-        context = self._context(days, results, inputs, extra, clear_kw)
+        context, means = self._context(days, results, inputs, extra, clear_kw)
         groups = {"weather": inputs, **_chain_predictors(results, clear_kw, capacity_kw), "context": context}
         names, group_of, x = self._tabulate(groups, extra, capacity_kw, len(rows))
 
@@ -167,7 +166,7 @@ class FeatureBuilder:
         return Predictors(
             names=names,
             groups=group_of,
-            seasonal=_SEASONAL,
+            seasonal=frozenset({*means, "k_transposition"}),
             x=self.filler.fill(x) if self.filler else x,
             is_dark=pd.Series(~sky.sun.up, table.index),
             rows=rows,
@@ -184,17 +183,19 @@ class FeatureBuilder:
             snow=snow,
         )
 
-    def _context(self, days: Days, chain: Columns, inputs: Columns, extra: Columns, weight: np.ndarray) -> Columns:
-        """The predictors from the rows around each row."""
+    def _context(
+        self, days: Days, chain: Columns, inputs: Columns, extra: Columns, weight: np.ndarray
+    ) -> tuple[Columns, set[str]]:
+        """The predictors from the rows around each row, and the names of the weather's means, which tell the season."""
         neighbours = neighbour_context([extra[name] for name in self.neighbours], chain["ghi"], chain["ghi_clear"])
         if self.context == "none":
-            return neighbours
+            return neighbours, set()
         others = {name: values for name, values in inputs.items() if name not in _IRRADIANCE_INPUTS}
         others |= {name: values for name, values in extra.items() if name in self.forecasts}
         records = {name: values for name, values in extra.items() if name in self.records}
         means = weather_context(self.context, days, others, weight)
         past_means = weather_context("past", days, records, weight, "past_mean")
-        return {
+        columns = {
             **sky_context(self.context, days, chain["clearsky_index"], weight),
             **means,
             **neighbours,
@@ -202,6 +203,7 @@ class FeatureBuilder:
             **chain_context(self.context, days, chain["power_kw"] / weight, weight),
             **past_means,
         }
+        return columns, {*means, *past_means}
 
     def _tabulate(
         self, groups: dict[str, Columns], extra: Columns, capacity_kw: float, length: int

@@ -21,7 +21,7 @@ class Predictors:
 
     names: tuple[str, ...]
     groups: tuple[str, ...]  # of each name
-    seasonal: frozenset[str]  # the names that can serve as a calendar
+    seasonal: frozenset[str]  # the names that can serve as a calendar, such as a day's mean temperature
     x: np.ndarray  # float32, a column per name
     is_dark: pd.Series  # on all rows of the table, by interval start
     rows: np.ndarray  # the position among those

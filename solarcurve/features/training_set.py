@@ -229,10 +229,10 @@ def _blur_seasonal(predictors: Predictors) -> None:
     on a predictor acts as a ridge penalty on it (Bishop 1995).
     """
     unseen = season_novelty(np.unique(predictors.day), np.arange(YEAR_DAYS)).mean()
-    noise = _BLUR * unseen / (1 - unseen) * np.random.default_rng(0).normal(size=len(predictors))
+    random = np.random.default_rng(0)
     for column, name in zip(predictors.x.T, predictors.names, strict=True):
         if name in predictors.seasonal:
-            column += column.std() * noise
+            column += random.normal(0, _BLUR * column.std() * unseen / (1 - unseen), len(column))
 
 
 def _some_days(day: np.ndarray, has_power: np.ndarray) -> np.ndarray:

@@ -25,6 +25,7 @@ _MOST_PERIODS = 120  # days are summed into so many periods at most, which bound
 _DEGREES_OF_FREEDOM = 4  # of Student's t, for a day's noise and for a nameplate's error
 _MEDIAN_DAYS = 15  # a day is an outlier against the median of so many
 _TRENDS = {0.0: 0.99, 0.25: 0.01}  # the spread of a year's trend in a sound and in a failing plant, and their chances
+_CHANGED_WAVE = 0.05  # of a step's size
 _NO_NAMEPLATE = 10.0  # a standard deviation that says nothing
 _FEWEST_DAYS_OF_A_MONTH = 5
 
@@ -105,7 +106,7 @@ class PerformanceIndex:
         """
         median = at_knots[:, [MEDIAN]]
         centre = median + (self.novelty[_day_of_year(day)] * (point_kw - at_knots @ SHARES))[:, None]
-        from_index = (point_kw * np.sqrt(self.variance_on(day)))[:, None] * ndtri(KNOTS)
+        from_index = point_kw[:, None] * np.expm1(np.sqrt(self.variance_on(day))[:, None] * ndtri(KNOTS))
         reach = np.hypot(at_knots - median, from_index)
         return self.factor(day)[:, None] * (centre + np.sign(KNOTS - 0.5) * reach)
 
@@ -124,7 +125,8 @@ def fit_index(energy: DailyEnergy, prior: Prior, training: TrainingSet) -> Index
     """Regress the daily index, and split it between the learners and the saved index.
 
     The learners get the history without its drift, and keep the yearly wave of the seasons that they see. The index
-    holds the drift up to the last day, and the way back toward the prior in other seasons.
+    holds the drift up to the last day, and takes that wave out again in other seasons. It does not extrapolate the
+    wave, which validates worse.
     """
     overall = energy.measured.sum() / energy.expected.sum()
     excess = np.log(overall) - prior.mean
@@ -148,16 +150,17 @@ def fit_index(energy: DailyEnergy, prior: Prior, training: TrainingSet) -> Index
         evidence.append(np.log(chance) - (observed + excess) @ solved / 2 - np.log(np.diag(root[0])).sum())
         explained = (with_year * cho_solve(root, with_year.T).T).sum(axis=1)
         yearly = tuned.DRIFT**2 + (trend**2 * years_back @ solved) ** 2  # a trend may stop, or go on
-        posteriors.append((with_year @ solved, constant + wave - explained, lasting @ solved, yearly))
-    by_day, variance, drift, yearly = (softmax(evidence) @ np.array(part) for part in zip(*posteriors, strict=True))
+        seen_wave = np.average(wave * _like_season(when, when) @ solved, weights=weight)
+        posteriors.append((seen_wave, constant + wave - explained, lasting @ solved, yearly))
+    seen_wave, variance, drift, yearly = (softmax(evidence) @ np.array(part) for part in zip(*posteriors, strict=True))
 
     novelty = season_novelty(energy.day, _YEAR)
-    learned = np.average(by_day[_day_of_year(when)], weights=weight)
+    for step in training.steps:  # a changed plant may have another yearly wave, too
+        if len(since := energy.day[energy.day >= step.day]):
+            variance += (_CHANGED_WAVE * np.log(step.ratio)) ** 2 * season_novelty(since, _YEAR)
     mean_drift = np.average(drift, weights=weight)
     today = np.log(max(1 - mean_drift, 0.1))
-    index = PerformanceIndex(
-        int(energy.day[-1]), today + novelty * (by_day - learned), variance.clip(0), yearly, novelty
-    )
+    index = PerformanceIndex(int(energy.day[-1]), today - novelty * seen_wave, variance.clip(0), yearly, novelty)
     return IndexFit(index, when, (1 + drift - mean_drift).clip(0.1))
 
 
@@ -180,9 +183,10 @@ def _periods(
 
 
 def _like_season(day: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """The correlation of the yearly wave between any two days: the periodic kernel."""
-    chord = np.sin(np.pi * (day[:, None] - other) / YEAR_DAYS) * YEAR_DAYS / np.pi
-    return np.exp(-((chord / tuned.SEASON_DAYS) ** 2))
+    """The correlation of the yearly wave between any two days: Matérn's 3/2 kernel, on the circle of the year."""
+    chord = np.abs(np.sin(np.pi * (day[:, None] - other) / YEAR_DAYS)) * YEAR_DAYS / np.pi
+    distance = np.sqrt(3) * chord / tuned.SEASON_DAYS
+    return (1 + distance) * np.exp(-distance)
 
 
 def _day_of_year(day: np.ndarray) -> np.ndarray:

@@ -137,8 +137,8 @@ def _neighbours(checked: CheckedData, builder: FeatureBuilder, training: Trainin
 WEATHER_OPTIONS = (
     WeatherOption(
         _tilted_sensor,
-        -tuned.RIVAL_MARGIN,  # the checks have found it, so it stands unless it validates clearly worse
-        "The ghi column behaves like a sensor in the array's plane, and is used as one.",
+        tuned.OPTION_MARGIN,
+        "The ghi column validates better as a sensor in the array's plane, and is used as one.",
     ),
     WeatherOption(
         _own_air,

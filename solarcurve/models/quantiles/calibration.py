@@ -81,7 +81,9 @@ def fit_shifts(at_knots: np.ndarray, predictors: Predictors, power_kw: np.ndarra
         shape = (at_knots[rows] / unit[rows]).mean(axis=0)
         shifts[number] = [_shift(scores[:, at], shape - shape[at], knot, trust) for at, knot in enumerate(KNOTS)]
     # A past bias need not last, so the median stays, and a bias counts in full only in the far tails.
-    return shifts - shifts[:, [MEDIAN]] * (1 - np.abs(2 * KNOTS - 1))
+    shifts -= shifts[:, [MEDIAN]] * (1 - np.abs(2 * KNOTS - 1))
+    # Width that the folds did not need may be needed in the next season, so narrowing counts by half.
+    return np.where(shifts * (KNOTS - 0.5) > 0, shifts, shifts / 2)
 
 
 def _shift(scores: np.ndarray, claimed: np.ndarray, level: float, trust: float) -> float:

@@ -242,7 +242,9 @@ def fit_flat_share(sample: Sample) -> float:
     variance = residual_variance / days + (tuned.CHAIN_ERROR * tilted.mean()) ** 2
     posterior = softmax(np.log(_PRIOR) - (_SHARES - estimate) ** 2 * np.mean(regressor**2) / (2 * variance))
     share = min(posterior @ _SHARES, 1.0)
-    return round(float(share), 2) if share > _NEGLIGIBLE_SHARE else 0.0
+    # Over months the estimate also takes in the weather's seasonal bias, which the learners can tell apart.
+    handed_over = tuned.weight_of_evidence(days, tuned.HANDOVER_DAYS) / 2
+    return round(float(share * (1 - handed_over)), 2) if share > _NEGLIGIBLE_SHARE else 0.0
 
 
 def misfit(sample: Sample) -> float:
