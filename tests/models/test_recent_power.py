@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pvlib
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -12,7 +13,7 @@ from scipy.signal import lfilter
 import solarcurve
 from solarcurve import InputError, tuned
 from solarcurve.pipelines.tracking.pyfunc import PyfuncCurve
-from tests.synthetic import history, write_plant
+from tests.synthetic import SITE, history, write_plant
 
 FORMAT_1 = Path(__file__).parents[1] / "compatibility" / "format-1" / "models"
 
@@ -26,6 +27,7 @@ TABLE = hazy(history(100, "30min"))
 PAST, LATER = TABLE[: 60 * 48], TABLE[60 * 48 :]
 WEATHER, POWER = LATER.drop(columns="power_kw"), LATER.power_kw
 LIT = POWER > 0.1
+DAYTIME = pvlib.location.Location(**SITE).get_solarposition(POWER.index).zenith < 85
 NOON = pd.Timestamp("2024-06-20 11:00Z")
 
 
@@ -61,7 +63,7 @@ def test_error_and_band_shrink_with_the_lead_and_the_band_still_covers(curve, pl
     assert rmse(unbiased) / rmse(plain) < errors[2] < 1.02
     assert widths[0] < 0.8 * widths[2]
     for it in by_lead:
-        assert POWER.between(it["q0.05"], it["q0.95"])[LIT].mean() == pytest.approx(0.9, abs=0.04)
+        assert POWER.between(it["q0.05"], it["q0.95"])[DAYTIME].mean() == pytest.approx(0.9, abs=0.04)
         assert (it[plain.power_kw == 0] == 0).all(axis=None)
 
 
