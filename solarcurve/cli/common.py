@@ -99,6 +99,18 @@ def option(metavar: str | None, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, show_default=False)
 
 
+NestedFlag = Annotated[bool, typer.Option("--nested", help="Log as a child of the run that MLFLOW_RUN_ID names.")]
+TagOption = Annotated[list[str] | None, option("KEY=VALUE", "A tag for the run in MLflow. May repeat.")]
+ExperimentOption = Annotated[str | None, option("NAME", "MLflow's experiment. Default: the parent's, or solarcurve.")]
+RunNameOption = Annotated[str | None, option("NAME", "The run's name in MLflow. Default: the plant's.")]
+
+
+def read_tags(pairs: Sequence[str] | None) -> dict[str, str]:
+    if lone := [pair for pair in pairs or () if "=" not in pair]:
+        raise InputError(f'--tag "{lone[0]}" has no value. Write it as KEY=VALUE, such as team=desk.')
+    return dict(pair.split("=", 1) for pair in pairs or ())
+
+
 def print_json(document: Any) -> None:
     print(to_json(document))
 

@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from solarcurve.cli.common import JsonFlag, TrustFlag, print_json, print_table
+from solarcurve.cli.common import (
+    ExperimentOption,
+    JsonFlag,
+    NestedFlag,
+    RunNameOption,
+    TagOption,
+    TrustFlag,
+    print_json,
+    print_table,
+    read_tags,
+)
 
 if TYPE_CHECKING:
     from solarcurve.pipelines.tracking.champions import ModelVersion, Promotion
@@ -20,12 +30,17 @@ _SCORE_COLUMNS = {"rmse": "RMSE kW", "mae": "MAE kW", "mbe": "MBE kW", "rmse_per
 
 def log(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A job's output folder.", show_default=False)],
+    nested: NestedFlag = False,
+    tag: TagOption = None,
+    experiment: ExperimentOption = None,
+    run_name: RunNameOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Log an output folder to MLflow and register its model. Repeating this adds nothing."""
+    from solarcurve.pipelines.tracking.run_options import RunOptions
     from solarcurve.pipelines.tracking.runs import log_folder
 
-    logged = log_folder(folder)
+    logged = log_folder(folder, options=RunOptions.of(nested, read_tags(tag), experiment, run_name))
     if as_json:
         print_json(asdict(logged))
     else:

@@ -14,14 +14,19 @@ from typing import Annotated, Any
 import typer
 
 from solarcurve.cli.common import (
+    ExperimentOption,
     JsonFlag,
+    NestedFlag,
     PlantArgument,
+    RunNameOption,
     SettingFlags,
+    TagOption,
     TrustFlag,
     exit_for,
     option,
     print_json,
     print_table,
+    read_tags,
 )
 from solarcurve.errors import InputError, SolarcurveError
 from solarcurve.formatting import list_names, number, percent
@@ -121,10 +126,15 @@ def train(
     shared: Annotated[str | None, option("MODEL", "Start from a fleet's shared model: a folder or models:/...")] = None,
     threads: Annotated[int | None, typer.Option(metavar="N", min=1, help="Default: all cores.")] = None,
     track: Track = True,
+    nested: NestedFlag = False,
+    tag: TagOption = None,
+    experiment: ExperimentOption = None,
+    run_name: RunNameOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Train a power curve, score it on held-out days, and register it."""
-    _train_and_print(plant, out, as_json, shared=shared, track=track, threads=threads, **settings)
+    run: dict[str, Any] = {"nested": nested, "tags": read_tags(tag), "experiment": experiment, "run_name": run_name}
+    _train_and_print(plant, out, as_json, shared=shared, track=track, threads=threads, **run, **settings)
 
 
 def demo(out: OutFolder = Path("solarcurve-demo"), track: Track = True, as_json: JsonFlag = False) -> None:
@@ -145,6 +155,7 @@ def _train_and_print(plant: Path, out: Path, as_json: bool, **options: Any) -> N
 
 
 ReportFolder = Annotated[Path | None, option("DIR", "Write report.html, metrics.json and predictions.csv here.")]
+TrackScores = Annotated[bool | None, option(None, "Log to MLflow. Default: only with one of the next four flags.")]
 
 
 def evaluate(
@@ -164,6 +175,11 @@ def evaluate(
     min_skill: Annotated[float | None, option("PERCENT", "Exit with 1 below this gain over physics.")] = None,
     trust: TrustFlag = False,
     out: ReportFolder = None,
+    track: TrackScores = None,
+    nested: NestedFlag = False,
+    tag: TagOption = None,
+    experiment: ExperimentOption = None,
+    run_name: RunNameOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Score saved curves, and other people's predictions, on the same rows of new data."""
@@ -176,6 +192,7 @@ def evaluate(
         ("--min-skill", "skill_percent", min_skill, True),
     )
     thresholds = [Threshold(flag, key, limit, is_floor) for flag, key, limit, is_floor in limits if limit is not None]
+    run: dict[str, Any] = {"nested": nested, "tags": read_tags(tag), "experiment": experiment, "run_name": run_name}
     result = run_job(
         models or (),
         plant,
@@ -185,12 +202,15 @@ def evaluate(
         first_day=first_day,
         last_day=last_day,
         trust=trust,
+        track=track,
+        **run,
     )
     scores = result.metrics["held_out"]
     checks = [threshold.check(scores) for threshold in thresholds]
     failed = [check for check in checks if not check["passed"]]
     if as_json:
-        print_json(result.metrics | {"thresholds": checks, "passed": not failed, "out": out})
+        logged = result.logged and asdict(result.logged)
+        print_json(result.metrics | {"thresholds": checks, "passed": not failed, "out": out, "logged": logged})
     else:
         print(result)
         _point_to_report(out)
@@ -210,14 +230,30 @@ def backtest(
     settings: Annotated[dict[str, Any], SettingFlags(("models", "quantiles"))],
     threads: Annotated[int | None, typer.Option(metavar="N", min=1, help="Default: all cores.")] = None,
     out: ReportFolder = None,
+    track: TrackScores = None,
+    nested: NestedFlag = False,
+    tag: TagOption = None,
+    experiment: ExperimentOption = None,
+    run_name: RunNameOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Retrain before each of several periods, and see whether a gain is real."""
     from solarcurve.pipelines.backtest import backtest as run_job
 
-    result = run_job(plant, out, periods=periods, first_day=first_day, subject=subject, threads=threads, **settings)
+    run: dict[str, Any] = {"nested": nested, "tags": read_tags(tag), "experiment": experiment, "run_name": run_name}
+    result = run_job(
+        plant,
+        out,
+        periods=periods,
+        first_day=first_day,
+        subject=subject,
+        threads=threads,
+        track=track,
+        **run,
+        **settings,
+    )
     if as_json:
-        print_json(result.metrics | {"out": out})
+        print_json(result.metrics | {"out": out, "logged": result.logged and asdict(result.logged)})
         return
     print(result)
     _point_to_report(out)

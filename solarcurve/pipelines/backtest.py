@@ -1,7 +1,7 @@
 """Rolling-origin retraining: what training would have delivered, had it been run again before each period."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from os import PathLike
@@ -23,6 +23,7 @@ from solarcurve.models.train_settings import TrainSettings
 from solarcurve.physics.chain import clear_power
 from solarcurve.pipelines.plant_file import PlantData, PlantLike, read_plant_file
 from solarcurve.pipelines.results import EvaluationResult, check_folder, scored_output
+from solarcurve.pipelines.tracking.run_options import RunOptions
 from solarcurve.reports.plant import PlantReport
 
 _log = logging.getLogger(__name__)
@@ -58,6 +59,11 @@ def backtest(
     first_day: date | str | None = None,
     subject: str = PICK,
     threads: int | None = None,
+    track: bool | None = None,
+    nested: bool = False,
+    tags: Mapping[str, Any] | None = None,
+    experiment: str | None = None,
+    run_name: str | None = None,
     **settings: Any,
 ) -> EvaluationResult:
     """Train afresh before each of several periods, and score what each training would have delivered.
@@ -72,6 +78,10 @@ def backtest(
         By default, the later half of the days is scored.
     subject : str
         The model that the verdict is about. Every other one gets an interval on its difference from it.
+    track : bool, optional
+        Log the scores and the report to MLflow. By default, only if one of the next four keywords is given.
+    nested, tags, experiment, run_name
+        As for `train`.
     **settings
         The keywords of `train` that override the [train] table, except `test_from`.
 
@@ -85,6 +95,7 @@ def backtest(
     """
     plant_file = read_plant_file(plant)
     folder = check_folder(out, plant_file)
+    run = RunOptions.if_asked(track, nested=nested, tags=tags, experiment=experiment, run_name=run_name)
     if "test_from" in settings:
         raise InputError("A backtest sets its own days aside. Give first_day in place of test_from.")
     chosen = plant_file.settings_with(settings, "backtest")
@@ -123,8 +134,8 @@ def backtest(
         job="backtest",
     )
     output = scored_output(report, history, {"parameters": parameters})
-    output.publish(folder)
-    return EvaluationResult(output.metrics, output.predictions, folder)
+    logged = output.publish(folder, run)
+    return EvaluationResult(output.metrics, output.predictions, folder, logged=logged)
 
 
 def _require_model(name: str, known: Sequence[str]) -> None:

@@ -35,6 +35,7 @@ from solarcurve.physics.system import Site, System
 from solarcurve.pipelines.plant_file import PlantData, PlantLike, read_plant_file
 from solarcurve.pipelines.predict import load
 from solarcurve.pipelines.results import EvaluationResult, check_folder, scored_output
+from solarcurve.pipelines.tracking.run_options import RunOptions
 from solarcurve.reports.plant import PlantReport
 from solarcurve.settings import parse_date
 
@@ -214,6 +215,11 @@ def evaluate(
     first_day: date | str | None = None,
     last_day: date | str | None = None,
     trust: bool = False,
+    track: bool | None = None,
+    nested: bool = False,
+    tags: Mapping[str, Any] | None = None,
+    experiment: str | None = None,
+    run_name: str | None = None,
 ) -> EvaluationResult:
     """Score curves, and other people's predictions, on the same rows of a plant's data.
 
@@ -231,6 +237,10 @@ def evaluate(
         The days to score, both included.
     trust : bool
         Load curves that hold an estimator of a user's own, as in `load`.
+    track : bool, optional
+        Log the scores and the report to MLflow. By default, only if one of the next four keywords is given.
+    nested, tags, experiment, run_name
+        As for `train`.
 
     Returns
     -------
@@ -247,6 +257,7 @@ def evaluate(
         raise InputError(f"There is nothing to score. Give a model, or a column of predictions with {fix}.")
     plant_file = read_plant_file(plant)
     folder = check_folder(out, plant_file)
+    run = RunOptions.if_asked(track, nested=nested, tags=tags, experiment=experiment, run_name=run_name)
     loaded, outsiders = name_models(models, columns, trust)
     if data is not None:
         data = as_pandas(data, "The data")
@@ -320,8 +331,8 @@ def evaluate(
         weather=chain_weather,
     )
     output = scored_output(report, history, {"parameters": {"models": ", ".join(facts), "physics": reference}})
-    output.publish(folder)
-    return EvaluationResult(output.metrics, output.predictions, folder)
+    logged = output.publish(folder, run)
+    return EvaluationResult(output.metrics, output.predictions, folder, logged=logged)
 
 
 def _count_daytime(history: PlantData, first_day: date | str | None, last_day: date | str | None) -> int:

@@ -19,7 +19,7 @@ from solarcurve.formatting import count
 from solarcurve.models.regressions import METHODS, Group, RegressionCurve, fit_groups
 from solarcurve.pipelines.plant_file import PlantFile
 from solarcurve.pipelines.results import JobOutput, RegressionResult, check_folder
-from solarcurve.pipelines.tracking.runs import log_new_job
+from solarcurve.pipelines.tracking.run_options import RunOptions
 from solarcurve.pipelines.tracking.versions import check_registration
 from solarcurve.reports.pages import draw_regression, render_regression
 from solarcurve.version import __version__
@@ -81,6 +81,7 @@ def regress(
     Meflah, Chekired, Drir & Canale (2024), doi:10.3390/resources13120166.
     """
     _check_arguments(by, group, name, method)
+    run = RunOptions.if_asked(track)
     if track and name is not None:
         check_registration(name)
     folder = check_folder(out, gets_model=name is not None)
@@ -115,7 +116,7 @@ def regress(
     }
     page = partial(render_regression, name or title, groups, unit, notes)
     output = JobOutput(name or f"regress {title}", "regress", sections, curve, render_report=page)
-    registered = output.publish(folder, log_new_job if track else None)
+    registered = output.publish(folder, run)
     return RegressionResult(fits, curve, folder, registered, _chart=draw_regression(groups, unit, method))
 
 

@@ -35,7 +35,8 @@ from solarcurve.output import (
 )
 from solarcurve.pipelines.plant_file import PlantData, PlantFile
 from solarcurve.pipelines.tracking.job_results import METRICS, checksum
-from solarcurve.pipelines.tracking.runs import LoggedRun, to_log_later
+from solarcurve.pipelines.tracking.run_options import RunOptions
+from solarcurve.pipelines.tracking.runs import LoggedRun, log_new_job, to_log_later
 from solarcurve.pipelines.tracking.store import TrackingError
 from solarcurve.reports.charts import Chart
 from solarcurve.reports.figures.time_series import KINDS
@@ -86,9 +87,14 @@ class JobOutput:
         artifacts = [name for name, part in parts.items() if part is not None]
         return json.loads(to_json({**heading, **self.sections, "artifacts": artifacts}))
 
-    def publish(self, folder: Path | None, log: Callable[[Path], LoggedRun] | None = None) -> LoggedRun | None:
-        """Write to `folder`, if there is one. `log` gets a private copy, which no other job can replace."""
-        if log is None:
+    def publish(
+        self,
+        folder: Path | None,
+        run: RunOptions | None = None,
+        log: Callable[[Path, RunOptions], LoggedRun] = log_new_job,
+    ) -> LoggedRun | None:
+        """Write to `folder`, and log as `run`, each if given. `log` gets a copy that no other job can replace."""
+        if run is None:
             if folder is not None:
                 self._replace(folder, self._write)
             return None
@@ -98,12 +104,12 @@ class JobOutput:
                 self._write(own)
             if folder is not None:
                 self._replace(folder, lambda draft: _copy_entries(own, draft))
-            return log(own)
+            return log(own, run)
         except TrackingError as error:
             if folder is not None and _read_metrics(folder) == self.metrics:
-                raise to_log_later(error, folder) from None
+                raise to_log_later(error, folder, run) from None
             is_only_copy = True
-            raise to_log_later(error, own) from None
+            raise to_log_later(error, own, run) from None
         except Exception as error:  # a bug while logging must not cost the results either
             if folder is None and (own / METRICS).exists() and not isinstance(error, InputError):
                 is_only_copy = True
@@ -216,11 +222,14 @@ class EvaluationResult:
         quantiles, a column for each model, `daytime` and `flags`.
     folder : pathlib.Path or None
         Where the results were written.
+    logged : LoggedRun or None
+        The run in MLflow, if the job was tracked.
     """
 
     metrics: dict[str, Any]
     predictions: pd.DataFrame
     folder: Path | None
+    logged: LoggedRun | None = field(default=None, kw_only=True)
 
     @property
     def _held_out(self) -> dict[str, Any]:
@@ -270,7 +279,8 @@ class EvaluationResult:
     def _parts(self) -> list[Table | str]:
         scores = self._held_out
         periods = [periods_table(scores)] if "periods" in scores else []
-        return [*leaderboard_parts(scores), differences_table(scores), *periods]
+        logged = [self.logged.describe()] if self.logged else []
+        return [*leaderboard_parts(scores), differences_table(scores), *periods, *logged]
 
     def __repr__(self) -> str:
         return "\n\n".join(map(str, self._parts()))
@@ -288,7 +298,7 @@ class TrainingResult(EvaluationResult):
     curve : PowerCurve
         The pick, refitted on all days.
     registered : LoggedRun or None
-        Its run and version in MLflow.
+        Its run and version in MLflow; the same as `logged`.
     """
 
     curve: PowerCurve

@@ -27,7 +27,8 @@ from solarcurve.physics.sun import DAYTIME_ZENITH
 from solarcurve.physics.system import SEARCHED_STAGES, System, open_choices, poleward_arrays
 from solarcurve.physics.yields.totals import sum_energy
 from solarcurve.pipelines.plant_file import PlantFile, PlantLike, read_dataset, read_plant_file, split_days
-from solarcurve.pipelines.tracking.runs import LoggedRun, log_new_job
+from solarcurve.pipelines.tracking.run_options import RunOptions
+from solarcurve.pipelines.tracking.runs import LoggedRun
 
 # The model chain alone: power, losses and yield of a plant that has no history.
 
@@ -135,7 +136,7 @@ def save_curve(simulation: Simulation, folder: Path, register: bool) -> LoggedRu
         "simulation": summary,
     }
     output = JobOutput(plant_file.name, "simulate", sections, curve, plant_text=plant_file.text)
-    return output.publish(check_folder(folder, gets_model=True), log_new_job if register else None)
+    return output.publish(check_folder(folder, gets_model=True), RunOptions.if_asked(register))
 
 
 def _own_weather(plant_file: PlantFile) -> tuple[WeatherRows, tuple[Source, ...]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from numbers import Real
 from os import PathLike
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeVar
 from solarcurve.errors import InputError, option, suggest
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.pipelines.tracking.background import background_logger
+from solarcurve.pipelines.tracking.run_options import RunOptions
 from solarcurve.pipelines.tracking.versions import check_registration
 
 if TYPE_CHECKING:
@@ -58,6 +59,10 @@ def train(
     extra: Sequence[str] = (),
     shared: str | PathLike[str] | None = None,
     track: bool = True,
+    nested: bool = False,
+    tags: Mapping[str, Any] | None = None,
+    experiment: str | None = None,
+    run_name: str | None = None,
     threads: int | None = None,
     **settings: Any,
 ) -> TrainingResult:
@@ -83,6 +88,14 @@ def train(
         capacity needs no power at all.
     track : bool
         Log the run to MLflow, and register the curve under the plant's name.
+    nested : bool
+        Make the run a child of the caller's active MLflow run, which stays active and unchanged.
+    tags : dict, optional
+        Tags for the run.
+    experiment : str, optional
+        The name of the run's experiment. Default: the parent's, or else MLFLOW_EXPERIMENT_NAME, or else "solarcurve".
+    run_name : str, optional
+        Default: the plant's name.
     threads : int, optional
         By default, all cores are used.
     **settings
@@ -115,6 +128,7 @@ def train(
         raise TypeError(f"train() got an unexpected keyword argument {unknown[0]!r}. {hint}")
     if threads and not (isinstance(threads, Real) and threads >= 1):
         raise InputError(f"{option('threads')} must be 1 or more, but it is {threads!r}.")
+    run = RunOptions.if_asked(track, nested=nested, tags=tags, experiment=experiment, run_name=run_name)
     with background_logger() if track else nullcontext() as logger:
         import pandas as pd
 
@@ -137,6 +151,6 @@ def train(
         else:
             history = PlantData.read(plant_file, data, label, extra)
         curve, output = run_training(history, chosen, threads, shared_model)
-        registered = output.publish(folder, logger.log if logger else None)
+        registered = output.publish(folder, run, logger.log) if logger else output.publish(folder)
     predictions = pd.DataFrame() if output.predictions is None else output.predictions
-    return TrainingResult(output.metrics, predictions, folder, curve, registered)
+    return TrainingResult(output.metrics, predictions, folder, curve, registered, logged=registered)

@@ -21,6 +21,7 @@ from solarcurve.models.regressions import RegressionCurve, fit_meflah
 from solarcurve.pipelines.results import JobOutput
 from solarcurve.pipelines.tracking import runs
 from solarcurve.pipelines.tracking.job_results import checked_copy
+from solarcurve.pipelines.tracking.run_options import RunOptions
 from solarcurve.pipelines.tracking.store import TrackingError
 from tests.pipelines.services import new_store
 from tests.synthetic import history, write_plant
@@ -124,13 +125,13 @@ def test_while_jobs_write_a_load_or_a_log_gets_one_whole_run():
 
 
 def test_results_that_are_replaced_before_the_store_fails_are_kept_elsewhere(tmp_path, monkeypatch):
-    def overtaken(folder):
+    def overtaken(folder, run):
         job_output("second").publish(RUN)
         raise TrackingError("It is down.")
 
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     with pytest.raises(TrackingError, match="solarcurve log") as failure:
-        job_output("first").publish(RUN, overtaken)
+        job_output("first").publish(RUN, RunOptions(), overtaken)
     assert owners(Path(str(failure.value).split()[-1])) == dict.fromkeys(PARTS, "first")
 
 

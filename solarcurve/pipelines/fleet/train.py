@@ -39,6 +39,7 @@ from solarcurve.pipelines.plant_file import PlantFile, first_held_out
 from solarcurve.pipelines.predict import plant_folders, write_correlations, write_untrained
 from solarcurve.pipelines.results import JobOutput
 from solarcurve.pipelines.tracking.job_results import JobResults, checked_copy
+from solarcurve.pipelines.tracking.run_options import RunOptions
 from solarcurve.pipelines.tracking.runs import log_results, to_log_later
 from solarcurve.pipelines.tracking.store import TrackingError, check_store_settings, open_store
 from solarcurve.pipelines.training_steps import FEWEST_OWN_DAYS, days_with_power, read_history
@@ -340,6 +341,7 @@ class _Registrar:
 
     def __init__(self) -> None:
         check_store_settings()
+        self._run = RunOptions.of()
         self.ui_hint: str | None = None
         self._failures = 0
 
@@ -366,9 +368,9 @@ class _Registrar:
             return replace(outcome, status="unregistered", error="MLflow keeps failing. Run the fleet again later.")
         try:
             # Child runs would triple the time that each plant spends in this one process.
-            logged = log_results(results, children=False)
+            logged = log_results(results, children=False, options=self._run)
         except TrackingError as error:
             self._failures += 1
-            return replace(outcome, status="unregistered", error=str(to_log_later(error, folder)))
+            return replace(outcome, status="unregistered", error=str(to_log_later(error, folder, self._run)))
         self._failures, self.ui_hint = 0, logged.ui_hint
         return replace(outcome, version=logged.version, alias=logged.alias)

@@ -19,7 +19,8 @@ from pathlib import Path
 from solarcurve.errors import SolarcurveError
 from solarcurve.pipelines.tracking.job_results import JobResults
 from solarcurve.pipelines.tracking.packaging import rehearse
-from solarcurve.pipelines.tracking.runs import LoggedRun, find_experiment, log_new_job, log_results
+from solarcurve.pipelines.tracking.run_options import RunOptions
+from solarcurve.pipelines.tracking.runs import LoggedRun, log_new_job, log_results
 from solarcurve.pipelines.tracking.store import TrackingError, open_store
 
 _log = logging.getLogger(__name__)
@@ -31,16 +32,16 @@ _CHILD = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as module; 
 class BackgroundLogger:
     child: subprocess.Popen[str] | None
 
-    def log(self, folder: Path) -> LoggedRun:
+    def log(self, folder: Path, options: RunOptions) -> LoggedRun:
         """Log the private copy of a job's results as a new run. Call it once."""
         _log.info("Logging to MLflow", extra={"progress": 0.95})
         if self.child is None or self.child.poll() is not None:
-            return log_new_job(folder)
-        answer, _ = self.child.communicate(json.dumps(str(folder.resolve())))
+            return log_new_job(folder, options)
+        answer, _ = self.child.communicate(json.dumps([str(folder.resolve()), asdict(options)]))
         try:
             reply = json.loads(answer.splitlines()[-1])  # a start-up script may have printed first
         except (IndexError, ValueError):
-            return log_results(JobResults.read(folder))  # the child died at work: finish what it began
+            return log_results(JobResults.read(folder), options=options)  # the child died: finish what it began
         for warning in reply.pop("warnings"):
             _log.warning(warning)
         if "error" in reply:
@@ -82,13 +83,14 @@ def serve() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that temporary files are removed
     answers, sys.stdout = sys.stdout, sys.stderr
     with suppress(SolarcurveError), open_store(create=True) as store:  # the store may be back by the time it is needed
-        find_experiment(store)
+        store.client.search_experiments(max_results=1)
         store.client.search_registered_models(max_results=1)
         rehearse()
     if request := sys.stdin.read():
         logging.getLogger("solarcurve").addHandler(warned := BufferingHandler(sys.maxsize))
+        folder, options = json.loads(request)
         try:
-            reply = asdict(log_new_job(Path(json.loads(request))))
+            reply = asdict(log_new_job(Path(folder), RunOptions(**options)))
         except TrackingError as error:
             reply = {"error": str(error)}
         reply["warnings"] = [record.getMessage() for record in warned.buffer]

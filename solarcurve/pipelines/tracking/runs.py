@@ -5,7 +5,6 @@ import logging
 import math
 import platform
 import re
-import shlex
 import shutil
 import tempfile
 import time
@@ -18,10 +17,10 @@ from typing import Any
 
 from solarcurve.pipelines.tracking.job_results import JobResults, checked_copy
 from solarcurve.pipelines.tracking.packaging import dependency_versions, save_pyfunc
+from solarcurve.pipelines.tracking.run_options import LONGEST_KEY, LONGEST_VALUE, PARENT_TAG, RunOptions
 from solarcurve.pipelines.tracking.store import (
     Store,
     TrackingError,
-    experiment_name,
     failures_of,
     failures_of_artifacts,
     is_in_mlruns,
@@ -35,7 +34,6 @@ _log = logging.getLogger(__name__)
 
 _CUT = "... (cut short; metrics.json has all)"
 _DIGEST_TAG = "solarcurve.folder_digest"
-_LONGEST_KEY, _LONGEST_VALUE = 250, 6000  # MLflow's limits
 
 
 @dataclass(frozen=True)
@@ -68,7 +66,12 @@ class LoggedRun:
 
 
 def log_folder(
-    folder: str | PathLike[str], register: bool = True, *, repeat: bool = False, children: bool = True
+    folder: str | PathLike[str],
+    register: bool = True,
+    *,
+    repeat: bool = False,
+    children: bool = True,
+    options: RunOptions | None = None,
 ) -> LoggedRun:
     """Log `folder` as a run with a child per candidate and trial, and register its model.
 
@@ -76,31 +79,36 @@ def log_folder(
     """
     with checked_copy(Path(folder)) as results:
         try:
-            return log_results(results, register, repeat=repeat, children=children)
+            return log_results(results, register, repeat=repeat, children=children, options=options)
         except TrackingError as error:
-            raise to_log_later(error, Path(folder)) from None
+            raise to_log_later(error, Path(folder), options) from None
 
 
-def log_new_job(folder: Path) -> LoggedRun:
+def log_new_job(folder: Path, options: RunOptions) -> LoggedRun:
     """Log the private copy of a job's results."""
-    return log_results(JobResults.read(folder), repeat=True)
+    return log_results(JobResults.read(folder), repeat=True, options=options)
 
 
 def log_results(
-    results: JobResults, register: bool = True, *, repeat: bool = False, children: bool = True
+    results: JobResults,
+    register: bool = True,
+    *,
+    repeat: bool = False,
+    children: bool = True,
+    options: RunOptions | None = None,
 ) -> LoggedRun:
-    name = results.metrics["name"]
+    name, options = results.metrics["name"], options or RunOptions.of()
     tags = None
     if register and results.stored:
         check_registration(name)
         tags = version_tags(results.metrics, results.stored)
     with open_store(create=True) as store:
-        experiment = find_experiment(store)
+        experiment = options.find_experiment(store)
         with store.lock():
             if store.database:
                 record_moves(store.database)
             run = None if repeat else _finished_run(store, experiment, results.digest)
-            run = run or _log_run(store, experiment, results, children)
+            run = run or _log_run(store, experiment, results, children, options)
             # The run is complete by now, so a version never points at a model that is still being uploaded.
             version, alias = register_version(store, name, run, tags) if tags else (None, None)
         if store.uri.startswith(("postgresql", "mysql", "mssql")) and is_in_mlruns(run.artifact_uri):
@@ -111,30 +119,9 @@ def log_results(
         return LoggedRun(run.run_id, store.uri, name, version, alias, store.ui_hint)
 
 
-def to_log_later(error: TrackingError, folder: Path) -> TrackingError:
-    command = f"solarcurve log {shlex.quote(str(folder))}"
+def to_log_later(error: TrackingError, folder: Path, options: RunOptions | None) -> TrackingError:
+    command = (options or RunOptions()).command(folder)
     return TrackingError(f"{error}\nThe results are safe in {folder}. Log them later with: {command}")
-
-
-def find_experiment(store: Store) -> str:
-    """The id of the experiment that holds the runs. It is created if need be."""
-    from mlflow.exceptions import MlflowException
-
-    name = experiment_name()
-    if (experiment := store.client.get_experiment_by_name(name)) is None:
-        # Beside the database, not in the working folder of whichever job came first.
-        artifacts = store.database.with_name("mlruns").as_uri() if store.database else None
-        try:
-            return str(store.client.create_experiment(name, artifacts))
-        except MlflowException:
-            if (experiment := store.client.get_experiment_by_name(name)) is None:  # else another job was faster
-                raise
-    if experiment.lifecycle_stage != "active":
-        raise TrackingError(
-            f'The experiment "{name}" at {store.uri} was deleted. Restore it with `mlflow experiments restore '
-            f"--experiment-id {experiment.experiment_id}`, or set MLFLOW_EXPERIMENT_NAME."
-        )
-    return str(experiment.experiment_id)
 
 
 def _finished_run(store: Store, experiment: str, digest: str) -> Any:
@@ -143,12 +130,15 @@ def _finished_run(store: Store, experiment: str, digest: str) -> Any:
     return found[0].info if found else None
 
 
-def _log_run(store: Store, experiment: str, job: JobResults, children: bool) -> Any:
+def _log_run(store: Store, experiment: str, job: JobResults, children: bool, options: RunOptions) -> Any:
     results = job.metrics
     held_out, data = results.get("held_out") or {}, results.get("data") or {}
     scores = held_out.get("models") or {}
     versions = {"solarcurve": __version__, "python": platform.python_version(), **dependency_versions()}
+    subject = held_out.get("subject") or results.get("pick")
     tags = {
+        **options.tags,
+        PARENT_TAG: options.parent,
         _DIGEST_TAG: job.digest,
         "solarcurve.job": results.get("job"),
         "solarcurve.pick": results.get("pick"),
@@ -157,10 +147,10 @@ def _log_run(store: Store, experiment: str, job: JobResults, children: bool) -> 
     parameters = {**(results.get("parameters") or {}), "data": data}
     metrics = {
         **(results.get("metrics") or {}),
-        "held_out": {**scores.get(results.get("pick"), {}), "quantiles": held_out.get("quantiles")},
+        "held_out": {**scores.get(subject, {}), "quantiles": held_out.get("quantiles")},
     }
-    with _run(store, experiment, results["name"], tags, parameters, metrics) as run:
-        parent = {"mlflow.parentRunId": run.run_id}
+    with _run(store, experiment, options.run_name or results["name"], tags, parameters, metrics) as run:
+        parent = {PARENT_TAG: run.run_id}
         if children:
             for name, child_parameters, child_metrics in _children(results, scores):
                 with _run(store, experiment, name, parent, child_parameters, child_metrics):
@@ -176,8 +166,8 @@ def _log_run(store: Store, experiment: str, job: JobResults, children: bool) -> 
 
 
 def _children(results: Mapping[str, Any], scores: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any]]:
-    """The name, parameters and metrics of each candidate and each tuning trial."""
-    for name, candidate in (results.get("candidates") or {}).items():
+    """The name, parameters and metrics of each candidate, or else of each scored model; and of each tuning trial."""
+    for name, candidate in (results.get("candidates") or {name: {} for name in scores}).items():
         yield (
             name,
             candidate.get("parameters"),
@@ -194,7 +184,7 @@ def _run(
     from mlflow.entities import Metric, Param
 
     client, now = store.client, int(time.time() * 1000)
-    run = client.create_run(experiment, tags=_as_text(tags), run_name=name[:_LONGEST_KEY]).info
+    run = client.create_run(experiment, tags=_as_text(tags), run_name=name[:LONGEST_KEY]).info
     try:
         client.log_batch(
             run.run_id,
@@ -215,14 +205,14 @@ def _flatten(tree: Any, prefix: str = "") -> dict[str, Any]:
     flat = {}
     for key, value in (tree or {}).items():
         name = prefix + re.sub(r"[^\w.\- ]+|^\.+", "_", str(key))
-        flat.update(_flatten(value, f"{name}.") if isinstance(value, Mapping) else {name[:_LONGEST_KEY] or "_": value})
+        flat.update(_flatten(value, f"{name}.") if isinstance(value, Mapping) else {name[:LONGEST_KEY] or "_": value})
     return flat
 
 
 def _as_text(values: Mapping[str, Any]) -> dict[str, str]:
     texts = {key: it if isinstance(it, str) else json.dumps(it) for key, it in values.items() if it is not None}
-    room = _LONGEST_VALUE - len(_CUT)
-    return {key: text if len(text) <= _LONGEST_VALUE else text[:room] + _CUT for key, text in texts.items()}
+    room = LONGEST_VALUE - len(_CUT)
+    return {key: text if len(text) <= LONGEST_VALUE else text[:room] + _CUT for key, text in texts.items()}
 
 
 def _is_number(value: Any) -> bool:

@@ -22,7 +22,7 @@ from urllib.request import url2pathname
 
 from filelock import FileLock
 
-from solarcurve.errors import InputError, SolarcurveError
+from solarcurve.errors import InputError, SolarcurveError, option
 from solarcurve.output import replacing
 
 # MLflow records where each artifact stands as an absolute address, which lapses when an SQLite store is moved.
@@ -141,8 +141,6 @@ class Store:
 def open_store(create: bool = False) -> Iterator[Store]:
     """The store at MLFLOW_TRACKING_URI, else mlflow.db here. Its failures in the block become TrackingErrors."""
     uri, registry_uri = configured_uris()
-    if create:
-        experiment_name()  # refuses a wrong one before any connection
     place = f"MLflow at {uri}" if registry_uri == uri else f"MLflow at {uri}, or its registry at {registry_uri},"
     with _mlflow_defaults(), failures_of(place):
         yield _connect(uri, registry_uri, create)
@@ -165,20 +163,19 @@ def _scheme(uri: str) -> str:
     return uri.partition(":")[0]
 
 
-def experiment_name() -> str:
-    """MLFLOW_EXPERIMENT_NAME, else "solarcurve"."""
-    name = os.environ.get("MLFLOW_EXPERIMENT_NAME") or "solarcurve"
+def experiment_name(given: str | None) -> str:
+    """The one `given`, else MLFLOW_EXPERIMENT_NAME, else "solarcurve"."""
+    name = given or os.environ.get("MLFLOW_EXPERIMENT_NAME") or "solarcurve"
     if _scheme(configured_uris()[0]) == "databricks" and not name.startswith("/"):
         raise InputError(
             f'Databricks names an experiment by an absolute path, which "{name}" is not. '
-            "Set MLFLOW_EXPERIMENT_NAME to one such as /Shared/solarcurve."
+            f"Set {option('experiment') if given else 'MLFLOW_EXPERIMENT_NAME'} to one such as /Shared/solarcurve."
         )
     return name
 
 
 def check_store_settings() -> None:
     """Refuse, without a connection, settings under which no model could be registered."""
-    experiment_name()
     registry_uri = configured_uris()[1]
     if kind := _WITHOUT_ALIASES.get(_scheme(registry_uri)):
         raise InputError(

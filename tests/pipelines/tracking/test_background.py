@@ -9,10 +9,11 @@ from tests.pipelines.services import client_of
 JOB = """
 import dataclasses, json, pathlib, sys
 from solarcurve.pipelines.tracking.background import background_logger
+from solarcurve.pipelines.tracking.run_options import RunOptions
 
 with background_logger() as logger:
     {meanwhile}
-    logged = logger.log(pathlib.Path("run"))
+    logged = logger.log(pathlib.Path("run"), RunOptions(experiment="desk", run_name="May", tags={{"team": "Zoë"}}))
 print(json.dumps({{**dataclasses.asdict(logged), "imported": "mlflow" in sys.modules}}))
 """
 
@@ -40,6 +41,9 @@ def test_three_first_jobs_at_once_all_succeed_quietly_with_one_champion(run):
     assert [it["alias"] for it in logged].count("champion") == 1
     assert {(it["tracking_uri"], it["imported"]) for it in logged} == {(uri, False)}
     assert client_of(uri).get_registered_model("made-up").aliases == {"champion": 1, "challenger": 3}
+    first = client_of(uri).get_run(logged[0]["run_id"])
+    assert (first.info.run_name, first.data.tags["team"]) == ("May", "Zoë")
+    assert client_of(uri).get_experiment(first.info.experiment_id).name == "desk"
 
 
 def test_a_job_whose_helper_process_dies_logs_by_itself(run, client):
