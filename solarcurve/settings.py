@@ -1,10 +1,10 @@
 """The base of every table in the plant file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from solarcurve.errors import InputError, suggest
 
@@ -56,3 +56,38 @@ def parse_date(given: date | str) -> date:
         raise InputError(
             f'"{given}" is not a day of the calendar. Write it as year-month-day, like 2025-05-07.'
         ) from None
+
+
+def _parse_ranges(given: Any) -> list[tuple[date, date]]:
+    """From days, pairs of days, and text such as "2023-07-02..2023-07-19,2023-08-01"."""
+    if isinstance(given, tuple) and len(given) == 2 and all(map(_is_one_day, given)):
+        first, last = map(parse_date, given)
+        raise ValueError(f'this may be two days or a range. Write ["{first}", "{last}"] or [("{first}", "{last}")].')
+    ranges: list[Any] = []
+    for entry in given if _is_collection(given) else [] if given is None else [given]:
+        if isinstance(entry, str):
+            ranges += [part.split("..") for part in entry.split(",") if part.strip()]
+        else:
+            ranges.append(list(entry) if _is_collection(entry) else [entry])
+    if odd := [ends for ends in ranges if len(ends) not in (1, 2)]:
+        raise ValueError(f"a range is its first and last day, but one has {len(odd[0])} entries. List each by itself.")
+    parsed = [(parse_date(ends[0]), parse_date(ends[-1])) for ends in ranges]
+    if backward := [(first, last) for first, last in parsed if first > last]:
+        raise ValueError(f"the range {spell_ranges(backward[:1])} ends before it begins. Put its first day first.")
+    return sorted(set(parsed))
+
+
+def _is_one_day(entry: Any) -> bool:
+    return isinstance(entry, date) or (isinstance(entry, str) and ".." not in entry)
+
+
+def _is_collection(entry: Any) -> bool:
+    return isinstance(entry, Iterable) and not isinstance(entry, str)
+
+
+def spell_ranges(ranges: Iterable[tuple[date, date]]) -> str:
+    """As the command line takes them."""
+    return ",".join(str(first) if first == last else f"{first}..{last}" for first, last in ranges)
+
+
+DayRanges = Annotated[tuple[tuple[date, date], ...], BeforeValidator(_parse_ranges)]

@@ -199,6 +199,9 @@ def _setting_flags(keys: Sequence[str]) -> list[inspect.Parameter]:
 
 def _flag(key: str, kind: Any, text: str) -> inspect.Parameter:
     """Typer reads numbers and switches. All else stays text, for the settings to check as they do the plant file's."""
+    if kind == tuple[tuple[date, date], ...]:
+        ranges = Annotated[list[str] | None, option("DAYS", f"{text} May repeat.")]
+        return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=ranges)
     if get_origin(kind) in (Union, UnionType):
         kind = get_args(kind)[0]  # without its None
     metavar = "|".join(get_args(kind)) if get_origin(kind) is Literal else _METAVARS.get(get_origin(kind) or kind)

@@ -97,6 +97,7 @@ def init(
 
 def check(
     plant: PlantArgument,
+    settings: Annotated[dict[str, Any], SettingFlags(("first_day", "last_day", "exclude"))],
     table: Annotated[Path | None, option("FILE", "Write the aligned rows and their flags to this CSV file.")] = None,
     report: Annotated[Path | None, option("FILE.html", "Write a page with the evidence for each finding.")] = None,
     as_json: JsonFlag = False,
@@ -104,7 +105,7 @@ def check(
     """Read, align and flag the data, and diagnose clocks, units, sensors and steps. Trains nothing."""
     from solarcurve.pipelines.check import check
 
-    result = check(plant, table=table, report=report)
+    result = check(plant, table=table, report=report, **settings)
     if as_json:
         print_json(result.summary)
         return
@@ -160,6 +161,7 @@ TrackScores = Annotated[bool | None, option(None, "Log to MLflow. Default: only 
 
 def evaluate(
     plant: Annotated[Path, option("PLANT.toml", "The plant file with the data to score on.")],
+    *,
     models: Annotated[
         list[str] | None,
         typer.Argument(metavar="[MODEL...]", help="Folders or models:/name@alias. The verdict is about the first."),
@@ -170,6 +172,7 @@ def evaluate(
     column_unit: Annotated[str | None, option("UNIT", "Of those columns. Default: the measured power's.")] = None,
     first_day: Annotated[str | None, option("DATE", "Score from this day on.")] = None,
     last_day: Annotated[str | None, option("DATE", "Score up to and including this day.")] = None,
+    settings: Annotated[dict[str, Any], SettingFlags(("exclude",))],
     max_rmse: Annotated[float | None, option("PERCENT", "Exit with 1 above this RMSE, in % of capacity.")] = None,
     max_bias: Annotated[float | None, option("PERCENT", "Exit with 1 if total energy is further off.")] = None,
     min_skill: Annotated[float | None, option("PERCENT", "Exit with 1 below this gain over physics.")] = None,
@@ -202,6 +205,7 @@ def evaluate(
         first_day=first_day,
         last_day=last_day,
         trust=trust,
+        **settings,
         track=track,
         **run,
     )
@@ -227,7 +231,7 @@ def backtest(
     periods: Annotated[int, typer.Option(metavar="N", min=1, help="How many times to train.")] = 4,
     first_day: Annotated[str | None, option("DATE", "The first day scored. Default: halfway through.")] = None,
     subject: Annotated[str, typer.Option(metavar="NAME", help="The model that all others are compared with.")] = "pick",
-    settings: Annotated[dict[str, Any], SettingFlags(("models", "quantiles"))],
+    settings: Annotated[dict[str, Any], SettingFlags(("last_day", "exclude", "models", "quantiles"))],
     threads: Annotated[int | None, typer.Option(metavar="N", min=1, help="Default: all cores.")] = None,
     out: ReportFolder = None,
     track: TrackScores = None,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from solarcurve.data.source import Column, Source
+from solarcurve.data.time.chosen_days import ChosenDays
 from solarcurve.data.time.steps import Label, Timing
 from solarcurve.data.units import OF_THE_PLANT, table_name
 from solarcurve.errors import InputError
@@ -80,6 +81,20 @@ class Rows:
     step: str | None = None  # as this file states it, which says nothing of the next file
     lookup: Lookup | None = None
 
+    def select(self, kept: np.ndarray) -> Self:
+        """Only the rows that are marked in `kept`."""
+        placed = self.placed.copy()
+        placed[self.placed] = kept
+        return replace(
+            self,
+            times=self.times[kept],
+            lines=self.lines[kept],
+            placed=placed,
+            values={name: [cells[kept] for cells in columns] for name, columns in self.values.items()},
+            issued=None if self.issued is None else self.issued[kept],
+            members=None if self.members is None else self.members[kept],
+        )
+
 
 # The aligned table that everything after the readers works on.
 
@@ -106,6 +121,7 @@ class Dataset:
     power_timing: Timing | None = None  # of that source before joining
     lookups: Mapping[str, Lookup] = field(default_factory=dict)  # by column
     power_as_read: pd.Series | None = None  # on the rows whose power was converted, or taken out as absurd
+    days: ChosenDays = field(default_factory=ChosenDays)  # the rows of other days are empty
 
     @property
     def marks_curtailment(self) -> bool:

@@ -5,7 +5,7 @@ import logging
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -34,11 +34,14 @@ from solarcurve.data.prepare.series import make_series
 from solarcurve.data.services.open_meteo import WeatherService
 from solarcurve.data.services.weather import last_year_rows, with_weather
 from solarcurve.data.source import JoinSettings, Source, parse_duration
+from solarcurve.data.time.chosen_days import ChosenDays
 from solarcurve.data.time.steps import SECOND, SHARE_AFTER_STAMP, Timing, ticks
+from solarcurve.data.time.zones import calendar_longitude
 from solarcurve.data.units import MAY_BE_EXTRA, UNITS, WEATHER_COLUMNS, quantity_of
 from solarcurve.errors import ON_COMMAND_LINE, InputError, NoRowsError, option, suggest
 from solarcurve.formatting import count, quote
 from solarcurve.physics.plant import Site
+from solarcurve.physics.sun import days_at
 from solarcurve.physics.system import System
 
 _log = logging.getLogger(__name__)
@@ -54,12 +57,13 @@ def history_from_files(
     system: System,
     join: JoinSettings | None = None,
     service: WeatherService | None = None,
+    days: ChosenDays | None = None,
 ) -> Dataset:
     """The sources' paths are relative to `folder`, which also holds the cache of a `service`."""
     if not sources:
         raise InputError(_NO_SOURCES.format(""))
     readings = (read_source(source, find_files(source.path, folder), system.site) for source in sources)
-    dataset = prepare_history(with_weather(readings, service, system.site, folder), system, join or JoinSettings())
+    dataset = _history(readings, system, join or JoinSettings(), service, folder, days)
     return replace(dataset, notes=_without_folder(dataset.notes, folder))
 
 
@@ -71,6 +75,7 @@ def history_from_frame(
     extra: Sequence[str],
     service: WeatherService | None = None,
     folder: Path = Path(),
+    days: ChosenDays | None = None,
 ) -> Dataset:
     """`frame` holds `power_kw`, the `extra` columns and, without a `service`, weather in standard names and units."""
     columns = standard_columns(frame, UNITS.keys() - set(MAY_BE_EXTRA).intersection(extra))
@@ -86,7 +91,43 @@ def history_from_frame(
     if label is None:
         rows.notes.append(_LABEL_ASSUMED)
         _log.warning(_LABEL_ASSUMED)
-    return prepare_history(with_weather([rows], service, system.site, folder), system, join)
+    return _history([rows], system, join, service, folder, days)
+
+
+def _history(
+    readings: Iterable[Rows],
+    system: System,
+    join: JoinSettings,
+    service: WeatherService | None,
+    folder: Path,
+    days: ChosenDays | None,
+) -> Dataset:
+    """Other days' rows are dropped before units are judged, so that nothing depends on their values."""
+    if not days:
+        return prepare_history(with_weather(readings, service, system.site, folder), system, join)
+    readings = _on_days(readings, days, system.site)
+    if service:  # which is asked for the period of the rows that are left, and answers for the gaps in it too
+        readings = _on_days(with_weather(readings, service, system.site, folder), days, system.site)
+    dataset = prepare_history(readings, system, join)
+    return replace(dataset, days=days, notes=(f"These days were left out, as asked: {days}.", *dataset.notes))
+
+
+def _on_days(readings: Iterable[Rows], days: ChosenDays, site: Site) -> Iterator[Rows]:
+    """A source may lose all its rows, as an earlier logger's does, if another still gives its columns."""
+    given: set[str] = set()
+    lost: dict[str, str] = {}
+    for rows in readings:
+        steps = np.diff(np.unique(rows.times))
+        is_mean = rows.label != "instant" and len(steps) > 0
+        to_middle = (SHARE_AFTER_STAMP[rows.label] - 0.5) * np.median(steps) if is_mean else 0
+        dates = days_at((rows.times + to_middle) / SECOND, calendar_longitude(site)).astype("datetime64[D]")
+        if (kept := ~days.leaves_out(dates)).any():
+            given |= rows.channels.keys()
+            yield rows.select(kept)
+        else:
+            lost |= dict.fromkeys(rows.channels, f"{rows.origin} runs from {dates.min()} to {dates.max()}")
+    if periods := [period for name, period in lost.items() if name not in given]:
+        raise InputError(f"{periods[0]}, and all those days are left out ({days}). Choose other days.")
 
 
 def history_from_service(service: WeatherService, system: System, folder: Path) -> Dataset:

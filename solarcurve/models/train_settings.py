@@ -9,10 +9,10 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_serializer, field_validator
+from pydantic import Field, ValidationInfo, field_serializer, field_validator, model_validator
 
 from solarcurve.errors import InputError
-from solarcurve.settings import Settings
+from solarcurve.settings import DayRanges, Settings, spell_ranges
 
 MAX_LEVELS = 1_000
 MAX_TRIALS = 10_000  # for each trainer
@@ -21,6 +21,11 @@ _MODEL_NAME = re.compile(r"\w[\w .()-]{0,59}")
 
 
 class TrainSettings(Settings):
+    first_day: date | None = Field(default=None, description="Leave out the days before this one.")
+    last_day: date | None = Field(default=None, description="Leave out the days after this one.")
+    exclude: DayRanges = Field(
+        default=(), description="Leave out these days, or ranges such as 2023-07-02..2023-07-19 with both ends."
+    )
     test_from: date | None = Field(default=None, description="The first held-out day. Default: the last 20% of days.")
     models: tuple[str, ...] | dict[str, Any] | None = Field(
         default=None,
@@ -128,9 +133,15 @@ class TrainSettings(Settings):
             raise ValueError(f"{count:,} levels are more than the limit of {MAX_LEVELS:,}. Ask for fewer.")
         return tuple(sorted(set(levels)))
 
+    @model_validator(mode="after")
+    def _days_are_in_order(self) -> Self:
+        if self.first_day and self.last_day and self.first_day > self.last_day:
+            raise ValueError(f"first_day is {self.first_day}, which is after last_day, {self.last_day}. Swap them.")
+        return self
+
     def as_flag_values(self) -> dict[str, Any]:
         """The keys that are set, each with its value as the command line takes it."""
-        values = self.model_dump(mode="json", exclude_none=True)
+        values = self.model_dump(mode="json", exclude_none=True) | {"exclude": spell_ranges(self.exclude)}
         for name in _TABLES:
             if isinstance(values.get(name), dict):
                 values[name] = [f"{key}={it}" for key, it in values[name].items() if it is not None]

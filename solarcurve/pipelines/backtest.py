@@ -21,14 +21,14 @@ from solarcurve.models.scoring.metrics import ratio, score
 from solarcurve.models.scoring.scores import Comparison, build_rows, score_comparison, score_model
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.physics.chain import clear_power
-from solarcurve.pipelines.plant_file import PlantData, PlantLike, read_plant_file
+from solarcurve.pipelines.plant_file import PlantData, PlantLike, days_of, read_plant_file
 from solarcurve.pipelines.results import EvaluationResult, check_folder, scored_output
 from solarcurve.pipelines.tracking.run_options import RunOptions
 from solarcurve.reports.plant import PlantReport
 
 _log = logging.getLogger(__name__)
 PICK = "pick"
-_FLAGS = ("periods", "first_day", "subject", "models", "quantiles")
+_FLAGS = ("periods", "first_day", "last_day", "exclude", "subject", "models", "quantiles")
 _REFERENCES = ("persistence", "climatology")  # they need no weather forecast, so any curve has to beat them
 
 
@@ -75,7 +75,7 @@ def backtest(
     periods : int
         How many periods the days from `first_day` on are cut into.
     first_day : date or str, optional
-        By default, the later half of the days is scored.
+        The first day to score; by default, the later half is scored. Training begins where [train] says.
     subject : str
         The model that the verdict is about. Every other one gets an interval on its difference from it.
     track : bool, optional
@@ -103,7 +103,7 @@ def backtest(
     # A baseline that repeats another is only fitted if it is asked for.
     models = chosen.models if isinstance(chosen.models, dict) else {it: it for it in chosen.models or TRAINERS}
     named = chosen.replace(models=models | {subject: subject}) if subject in BASELINES else chosen
-    history = PlantData.read(plant_file, data, label, extra)
+    history = PlantData.read(plant_file, data, label, extra, days_of(chosen))
     done: list[Period] = []
     for dates in _cut_periods(history, first_day, periods):
         _log.info("Period %d of %d: %s to %s", len(done) + 1, periods, dates[0], dates[-1])

@@ -1,7 +1,8 @@
 """The `check` job: read, align and flag a plant's data, without training."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field
+from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -86,6 +87,9 @@ def check(
     data: pd.DataFrame | None = None,
     label: str | None = None,
     extra: Sequence[str] = (),
+    first_day: date | str | None = None,
+    last_day: date | str | None = None,
+    exclude: Iterable[Any] | None = None,
     table: str | PathLike[str] | None = None,
     report: str | PathLike[str] | None = None,
 ) -> CheckResult:
@@ -93,7 +97,7 @@ def check(
 
     Parameters
     ----------
-    plant, data, label, extra
+    plant, data, label, extra, first_day, last_day, exclude
         As for `train`.
     table : path, optional
         A CSV file for the aligned rows and their flags.
@@ -115,7 +119,8 @@ def check(
         plant_file.refuse_to_overwrite(path)
     if len({path.resolve() for path in targets}) < len(targets):
         raise InputError(f"{option('table')} and {option('report')} name the same file. Give each its own.")
-    dataset = read_dataset(plant_file, data, label, extra)
+    days = plant_file.chosen_days("check", first_day=first_day, last_day=last_day, exclude=exclude)
+    dataset = read_dataset(plant_file, data, label, extra, days)
     quality, rows = assess(dataset, plant_file.system), dataset.table
     if table is not None:
         write_csv(Path(table), rows.rename(columns={"flags": "flags_input"}).assign(flags=quality.labels))

@@ -20,6 +20,7 @@ from solarcurve.data.io.frames import as_pandas, frame_rows
 from solarcurve.data.prepare.align import put_on_grid
 from solarcurve.data.prepare.series import make_series
 from solarcurve.data.source import Source
+from solarcurve.data.time.chosen_days import ChosenDays
 from solarcurve.data.time.steps import ticks
 from solarcurve.data.time.zones import calendar_longitude
 from solarcurve.errors import ON_COMMAND_LINE, InputError, option, suggest
@@ -37,7 +38,7 @@ from solarcurve.pipelines.predict import load
 from solarcurve.pipelines.results import EvaluationResult, check_folder, scored_output
 from solarcurve.pipelines.tracking.run_options import RunOptions
 from solarcurve.reports.plant import PlantReport
-from solarcurve.settings import parse_date
+from solarcurve.settings import parse_date, spell_ranges
 
 _log = logging.getLogger(__name__)
 
@@ -145,6 +146,7 @@ def read_predictions(history: PlantData, column: str, unit: str | None) -> np.nd
             raise InputError(re.sub(r'unit = "(\w+)"', option("column_unit", r"\1"), str(error))) from None
         on_grid = put_on_grid(series, []).resampled(ticks(dataset.table.index), dataset.timing)
         power_kw = power_kw.fillna(on_grid["power_kw"])
+    power_kw = power_kw.mask(dataset.days.leaves_out(history.row_dates))
     _require_same_scale(power_kw, dataset.table["power_kw"], column)
     return power_kw.to_numpy()
 
@@ -214,6 +216,7 @@ def evaluate(
     column_unit: str | None = None,
     first_day: date | str | None = None,
     last_day: date | str | None = None,
+    exclude: Iterable[Any] | None = None,
     trust: bool = False,
     track: bool | None = None,
     nested: bool = False,
@@ -234,7 +237,9 @@ def evaluate(
     column_unit : str, optional
         Their unit, such as "MW". By default, that of the measured power.
     first_day, last_day : date or str, optional
-        The days to score, both included.
+        The days to score, both included. Those of [train] are not used.
+    exclude : optional
+        Days to leave out, as for `train`. Default: those that [train] excludes.
     trust : bool
         Load curves that hold an estimator of a user's own, as in `load`.
     track : bool, optional
@@ -262,7 +267,8 @@ def evaluate(
     if data is not None:
         data = as_pandas(data, "The data")
         label, extra = _as_in_training(loaded.values(), data, label, extra)
-    history = PlantData.read(plant_file, data, label, extra)
+    days = ChosenDays(excluded=plant_file.chosen_days("evaluate", exclude=exclude).excluded)
+    history = PlantData.read(plant_file, data, label, extra, days)
     dates = history.dates_between(first_day, last_day)
     window = history.rows_of(dates[0], dates[-1])
     dataset, scored = history.dataset, history.dataset.select(window)
@@ -311,7 +317,7 @@ def evaluate(
     words = ["evaluate", *(it.origin or "MODEL" for it in loaded.values()), "--plant", plant_file.origin]
     words += [word for column in columns for word in ("--column", column)]
     options = {"column_unit": column_unit, "first_day": dates[0], "last_day": dates[-1], "out": folder}
-    options["trust"] = trust or None
+    options |= {"exclude": None if exclude is None else spell_ranges(days.excluded), "trust": trust or None}
     facts = {name: model.describe() for name, model in loaded.items()}
     unit = column_unit or "the measured power's unit"
     facts |= {name: f'the column "{column}", read in {unit}' for name, column in outsiders.items()}
@@ -330,7 +336,8 @@ def evaluate(
         system=system,
         weather=chain_weather,
     )
-    output = scored_output(report, history, {"parameters": {"models": ", ".join(facts), "physics": reference}})
+    parameters = {"models": ", ".join(facts), "physics": reference, "exclude": spell_ranges(days.excluded)}
+    output = scored_output(report, history, {"parameters": parameters})
     logged = output.publish(folder, run)
     return EvaluationResult(output.metrics, output.predictions, folder, logged=logged)
 
@@ -348,7 +355,8 @@ def _count_daytime(history: PlantData, first_day: date | str | None, last_day: d
     begin, end = max(begin, starts[0] - _FURTHEST), min(end, starts[-1] + _FURTHEST)
     steps = pd.date_range(starts[0] - (starts[0] - begin) // timing.step * timing.step, end, freq=timing.step)
     days = as_dates(solar_days(steps, timing.duration, calendar_longitude(site)))
-    steps = steps[(days >= (days[0] if first is None else first)) & (days <= (days[-1] if last is None else last))]
+    is_asked = (days >= (days[0] if first is None else first)) & (days <= (days[-1] if last is None else last))
+    steps = steps[is_asked & ~history.dataset.days.leaves_out(days)]
     return int(np.count_nonzero(locate_sun(site, steps, timing.duration).solar_zenith < DAYTIME_ZENITH))
 
 

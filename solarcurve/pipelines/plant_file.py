@@ -25,6 +25,7 @@ from solarcurve.data.io.frames import as_pandas
 from solarcurve.data.io.known_formats import read_horizon
 from solarcurve.data.services.open_meteo import WeatherService
 from solarcurve.data.source import JoinSettings, Source
+from solarcurve.data.time.chosen_days import ChosenDays
 from solarcurve.data.time.zones import calendar_longitude
 from solarcurve.data.units import DRIVERS
 from solarcurve.errors import InputError
@@ -115,6 +116,11 @@ class PlantFile(Settings):
             return settings
         return self.settings_with({**changes, "quantiles": (*settings.quantiles, self.imbalance.level)}, origin)
 
+    def chosen_days(self, origin: str = "train", **changes: Any) -> ChosenDays:
+        """The days that [train] chooses, with the caller's changes to its three keys for them."""
+        settings = self.settings_with({key: it for key, it in changes.items() if it is not None}, origin)
+        return days_of(settings)
+
     def refuse_to_overwrite(self, path: Path) -> None:
         """Refuse a result's path if it is this file, or one that a [[data]] table names or would match."""
         inputs = [(self.folder / Path(source.path).expanduser()).resolve() for source in self.data]
@@ -145,6 +151,10 @@ class PlantFile(Settings):
         plant_file = cls.parse(_with_horizon_read(values, path.parent), path)
         plant_file._path, plant_file._text = path, text
         return plant_file
+
+
+def days_of(settings: TrainSettings) -> ChosenDays:
+    return ChosenDays(settings.first_day, settings.last_day, settings.exclude)
 
 
 def _with_horizon_read(values: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -199,10 +209,13 @@ class PlantData:
         data: pd.DataFrame | None = None,
         label: str | None = None,
         extra: Sequence[str] = (),
+        days: ChosenDays | None = None,
     ) -> Self:
+        """Without `days`, only the days that [train] excludes are left out, as suits a job that scores newer data."""
+        days = ChosenDays(excluded=plant_file.train.exclude) if days is None else days
         _log.info("Reading the data of %s", plant_file.name, extra={"progress": 0.1})
         frame = None if data is None else as_pandas(data, "The data")
-        dataset = read_dataset(plant_file, frame, label, extra)
+        dataset = read_dataset(plant_file, frame, label, extra, days)
         for note in dataset.notes:
             _log.info(note)
         return cls(plant_file, dataset, frame)
@@ -257,22 +270,28 @@ class PlantData:
             "Site": f"latitude {site.latitude:g}, longitude {site.longitude:g}",
             "Files": "\n".join(f"{name} (SHA-256 {digest[:12]})" for name, digest in dataset.files),
             "Weather": f"{', '.join(dataset.weather)}, every {minutes:g} minutes",
+            **({"Days left out": str(dataset.days)} if dataset.days else {}),
         }
 
 
 def read_dataset(
-    plant_file: PlantFile, data: pd.DataFrame | None = None, label: str | None = None, extra: Sequence[str] = ()
+    plant_file: PlantFile,
+    data: pd.DataFrame | None = None,
+    label: str | None = None,
+    extra: Sequence[str] = (),
+    days: ChosenDays | None = None,
 ) -> Dataset:
-    """From `data` if it is given, and otherwise from the files that the plant file names."""
+    """From `data` if it is given, and otherwise from the plant's files. By default, the days that [train] chooses."""
+    days = days_of(plant_file.train) if days is None else days
     system, join, service, folder = plant_file.system, plant_file.join, plant_file.weather, plant_file.folder
     if data is not None:
         extra = [extra] if isinstance(extra, str) else list(extra)
-        return history_from_frame(as_pandas(data, "The data"), system, join, label, extra, service, folder)
+        return history_from_frame(as_pandas(data, "The data"), system, join, label, extra, service, folder, days)
     if label is not None or len(extra):
         raise InputError("label and extra describe a frame. Pass it as data, or set them in the [[data]] table.")
     if not plant_file.data and plant_file.path is None:
         raise InputError("The plant names no files. Pass its power and weather as a DataFrame, with data=.")
-    return history_from_files(plant_file.data, folder, system, join, service)
+    return history_from_files(plant_file.data, folder, system, join, service, days)
 
 
 def _day_or(given: date | str | None, default: np.datetime64) -> np.datetime64:

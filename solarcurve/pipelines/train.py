@@ -68,7 +68,7 @@ def train(
 ) -> TrainingResult:
     """Train a power curve, score it on held-out days, and register it.
 
-    The keywords from `test_from` to `seed` override the keys of the plant's [train] table.
+    The keywords from `first_day` to `seed` override the keys of the plant's [train] table.
 
     Parameters
     ----------
@@ -134,7 +134,7 @@ def train(
 
         from solarcurve.models.fitting.candidates import require_storable
         from solarcurve.models.fitting.procedure import check_settings
-        from solarcurve.pipelines.plant_file import PlantData, read_plant_file
+        from solarcurve.pipelines.plant_file import PlantData, days_of, read_plant_file
         from solarcurve.pipelines.results import TrainingResult, check_folder
         from solarcurve.pipelines.training_steps import load_shared, read_history, run_training
 
@@ -147,9 +147,9 @@ def train(
         folder = check_folder(out, plant_file, gets_model=True)
         shared_model = None if shared is None else load_shared(shared)
         if shared_model and data is None and label is None and not len(extra):
-            history = read_history(plant_file)
+            history = read_history(plant_file, chosen)
         else:
-            history = PlantData.read(plant_file, data, label, extra)
+            history = PlantData.read(plant_file, data, label, extra, days_of(chosen))
         curve, output = run_training(history, chosen, threads, shared_model)
         registered = output.publish(folder, run, logger.log) if logger else output.publish(folder)
     predictions = pd.DataFrame() if output.predictions is None else output.predictions

@@ -26,7 +26,7 @@ from solarcurve.models.pooling import SharedModel, borrow_curve, weather_kind
 from solarcurve.models.recent_power import replay, score_leads
 from solarcurve.models.scoring.scores import Comparison, build_rows, score_comparison
 from solarcurve.models.train_settings import TrainSettings
-from solarcurve.pipelines.plant_file import PlantData, PlantFile, split_days
+from solarcurve.pipelines.plant_file import PlantData, PlantFile, days_of, split_days
 from solarcurve.pipelines.predict import model_folder
 from solarcurve.pipelines.results import JobOutput, scored_output
 from solarcurve.reports.plant import PlantReport
@@ -45,10 +45,10 @@ def load_shared(model: str | PathLike[str]) -> SharedModel:
         return SharedModel.load(folder)
 
 
-def read_history(plant_file: PlantFile) -> PlantData:
+def read_history(plant_file: PlantFile, settings: TrainSettings | None = None) -> PlantData:
     """Like `PlantData.read`, but a plant with a weather service needs no data of its own."""
     if plant_file.data or not plant_file.weather:
-        return PlantData.read(plant_file)
+        return PlantData.read(plant_file, days=days_of(settings or plant_file.train))
     return PlantData(plant_file, history_from_service(plant_file.weather, plant_file.system, plant_file.folder))
 
 
@@ -208,7 +208,7 @@ def _refuse_absurd(scores: dict[str, Any], findings: Sequence[Finding]) -> None:
     raise SolarcurveError(
         f"The curve was neither saved nor registered: on the held-out days its RMSE is {percent(error, 0)} of the "
         "plant's capacity. The power of those days cannot come from the plant of the earlier ones. Look at it with "
-        "`solarcurve check --report`, and correct its unit or leave out the days that are wrong."
+        "`solarcurve check --report`, and correct its unit or leave out the days that are wrong with `exclude`."
     )
 
 

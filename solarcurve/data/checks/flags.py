@@ -17,7 +17,9 @@ from solarcurve.data.checks.observations import (
     quantile,
     rolling_quantile,
 )
+from solarcurve.data.time.zones import calendar_longitude
 from solarcurve.physics.stages.temperature import USUAL_HEATING
+from solarcurve.physics.sun import solar_days
 
 # Which of a plant's losses are snow.
 
@@ -75,7 +77,7 @@ def _reports_snow(seen: Observations) -> np.ndarray:
 
 # All row flags, in the order that lets each test ignore the rows that earlier ones spoiled.
 
-FLAGS = ("missing", "out_of_range", "stale", "outage", "snow", "curtailed", "clipped")
+FLAGS = ("missing", "out_of_range", "stale", "outage", "snow", "curtailed", "clipped", "excluded")
 _HIGHEST_DNI = 1420.0
 _LOWEST_IRRADIANCE = -50.0  # thermopiles read a little below zero at night
 _DEEP_NIGHT = np.cos(np.radians(100))
@@ -102,6 +104,10 @@ def flag(seen: Observations, is_pv: bool = True, follows_load: bool = False) -> 
     flags = {name: np.zeros(len(seen), dtype=bool) for name in FLAGS}
     absurd = rejected(seen)
     flags["missing"], flags["out_of_range"] = missing(seen) & ~absurd, impossible_irradiance(seen) | absurd
+    if days := seen.dataset.days:
+        dates = solar_days(seen.starts, seen.dataset.timing.duration, calendar_longitude(seen.system.site))
+        flags["excluded"] = days.leaves_out(dates)
+        flags["missing"] &= ~flags["excluded"]
     flags["curtailed"] |= seen.marked_curtailed
     for rows in stale_irradiance(seen).values():
         flags["stale"] |= rows
@@ -110,6 +116,7 @@ def flag(seen: Observations, is_pv: bool = True, follows_load: bool = False) -> 
     elif "power_kw" in seen and is_pv:
         flags["out_of_range"] |= impossible_power(seen)
         sound = ~(flags["missing"] | flags["out_of_range"] | flags["stale"] | seen.marked_curtailed)
+        sound &= ~flags["excluded"]
         for name, rows in _power_flags(seen, sound, follows_load).items():
             flags[name] |= rows & ~seen.marked_curtailed
     return pd.DataFrame(flags, index=seen.starts)

@@ -147,6 +147,7 @@ _FLAGS = {
     "outage": ("#d1342f", "No output despite sunshine"),
     "curtailed": ("#ee7f1d", "Output capped below what the plant can do"),
     "missing": ("#d9c9ab", "No power or no weather recorded"),
+    "excluded": ("#a9b3be", "On a day that was left out, as asked"),
     "clipped": ("#f2d33c", "At the inverter's limit; counts as clean"),
 }
 _SHADES = 48
