@@ -187,7 +187,7 @@ def daily(
         report=report,
     )
     if as_json:
-        print_json(asdict(result))
+        print_json({key: value for key, value in asdict(result).items() if not key.startswith("_")})
     else:
         print(format_daily(result))
 

@@ -353,7 +353,9 @@ def regress(
     power_unit: Annotated[str | None, option("UNIT", "W, kW or MW. Needed with --name.")] = None,
     name: Annotated[str | None, option("NAME", "Save and register a fit as a curve of this name.")] = None,
     method: Annotated[str | None, option("NAME", "The fit to save. Default: the best on held-out rows.")] = None,
-    out: Annotated[Path | None, option("DIR", "A folder for report.html, metrics.json and model/.")] = None,
+    out: Annotated[
+        Path | None, option("DIR", "A folder for report.html, metrics.json, comparison.csv and model/.")
+    ] = None,
     read: Annotated[
         list[str] | None,
         option("KEY=VALUE", "A reading key of [[data]], such as decimal=, or sheet=May."),

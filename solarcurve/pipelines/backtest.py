@@ -135,7 +135,7 @@ def backtest(
     )
     output = scored_output(report, history, {"parameters": parameters})
     logged = output.publish(folder, run)
-    return EvaluationResult(output.metrics, output.predictions, folder, logged=logged)
+    return EvaluationResult(output.metrics, output.predictions, folder, logged=logged, _report=report)
 
 
 def _require_model(name: str, known: Sequence[str]) -> None:

@@ -1,6 +1,6 @@
 """The `check` job: read, align and flag a plant's data, without training."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field
 from datetime import date
 from os import PathLike
@@ -15,7 +15,9 @@ from solarcurve.data.checks.observations import Finding
 from solarcurve.errors import InputError, option
 from solarcurve.output import write_csv, write_text
 from solarcurve.pipelines.plant_file import PlantLike, read_dataset, read_plant_file
+from solarcurve.reports.charts import Chart
 from solarcurve.reports.pages import CheckReport
+from solarcurve.reports.plottable import Plottable
 from solarcurve.reports.plotting import plot_chart
 from solarcurve.reports.text import Table, check_parts, format_check, to_html
 
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CheckResult:
+class CheckResult(Plottable):
     """What `check` returns. It prints as the command does.
 
     Attributes
@@ -45,13 +47,13 @@ class CheckResult:
     summary: dict[str, Any]
     _report: CheckReport | None = field(default=None, kw_only=True)
 
-    def plot(self, finding: Finding | None = None, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, finding: Finding | str | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the power by day and hour, with the flags; or the evidence for a finding. This needs Matplotlib.
 
         Parameters
         ----------
-        finding : Finding, optional
-            One of `findings`.
+        finding : Finding or str, optional
+            One of `findings`, or of `charts`.
         ax : matplotlib.axes.Axes, optional
             Where to draw. Default: a new figure.
 
@@ -65,13 +67,15 @@ class CheckResult:
         >>> for finding in result.findings:
         ...     result.plot(finding)
         """
-        if self._report is None:
-            raise InputError("This result does not know its plant, so it cannot be plotted. Take one from `check`.")
-        if finding is None:
-            return plot_chart(self._report.draw_heat_map(), ax)
-        if not isinstance(finding, Finding) or finding not in self.findings:
+        if isinstance(finding, str | None):
+            return super().plot(finding, ax=ax)
+        if self._report is None or not isinstance(finding, Finding) or finding not in self.findings:
             raise InputError("finding must be one of this result's own, such as result.findings[0]. Give axes as ax=.")
         return plot_chart(self._report.draw_evidence(finding)[0], ax)
+
+    def _draw(self) -> Iterator[tuple[str, Chart]]:
+        if self._report:
+            yield from self._report.charts()
 
     def __repr__(self) -> str:
         return format_check(self.summary)

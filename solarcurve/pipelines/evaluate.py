@@ -339,7 +339,7 @@ def evaluate(
     parameters = {"models": ", ".join(facts), "physics": reference, "exclude": spell_ranges(days.excluded)}
     output = scored_output(report, history, {"parameters": parameters})
     logged = output.publish(folder, run)
-    return EvaluationResult(output.metrics, output.predictions, folder, logged=logged)
+    return EvaluationResult(output.metrics, output.predictions, folder, logged=logged, _report=report)
 
 
 def _count_daytime(history: PlantData, first_day: date | str | None, last_day: date | str | None) -> int:

@@ -1,6 +1,7 @@
 """The `forecast` job: a curve's power from now on, with the weather from the service that it was trained on."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
 from os import PathLike
@@ -22,15 +23,16 @@ from solarcurve.models.quantiles.model import plant_zone
 from solarcurve.models.recent_power import Recent
 from solarcurve.models.regressions import RegressionCurve
 from solarcurve.pipelines.predict import load
+from solarcurve.reports.plottable import Plottable
 from solarcurve.reports.text import Table, format_forecast, to_html
 
 if TYPE_CHECKING:
-    from solarcurve.reports.plotting import Axes
+    from solarcurve.reports.charts import Chart
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Forecast:
-    """What `forecast` returns. It prints as the command does.
+class Forecast(Plottable):
+    """What `forecast` returns. It prints as the command does, and `plot` draws each hour's power and band.
 
     Attributes
     ----------
@@ -52,23 +54,10 @@ class Forecast:
     energy: pd.DataFrame
     attribution: str = ATTRIBUTION
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw each hour's power [kW], with any band, on the plant's clock. This needs Matplotlib.
+    def _draw(self) -> Iterator[tuple[str, "Chart"]]:
+        from solarcurve.reports.figures.time_series import draw_forecast  # late, as a forecast seldom needs it
 
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. Default: a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        # Imported here, so that a forecast does not wait for the charts.
-        from solarcurve.reports.figures.time_series import draw_forecast
-        from solarcurve.reports.plotting import plot_chart
-
-        return plot_chart(draw_forecast(self.name, self.power, self.attribution), ax)
+        yield "forecast", draw_forecast(self.name, self.power, self.attribution)
 
     def _repr_html_(self) -> str:
         header = ["day", "kWh", *(f"{name}, kWh" for name in self.energy.columns[1:])]

@@ -4,7 +4,6 @@ import hashlib
 import logging
 import math
 from collections.abc import Mapping
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -21,7 +20,8 @@ from solarcurve.pipelines.plant_file import PlantFile
 from solarcurve.pipelines.results import JobOutput, RegressionResult, check_folder
 from solarcurve.pipelines.tracking.run_options import RunOptions
 from solarcurve.pipelines.tracking.versions import check_registration
-from solarcurve.reports.pages import draw_regression, render_regression
+from solarcurve.reports.pages import RegressionReport
+from solarcurve.reports.text import compare_fits
 from solarcurve.version import __version__
 
 _log = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ def regress(
     name, method : str, optional
         With a name, one fit becomes a curve in kW: that of `method`, or else the best on held-out rows.
     out : path, optional
-        A folder for the report, the scores and the model.
+        A folder for the report, the scores, comparison.csv and the model.
     read : dict, optional
         Reading keys of [[data]], such as `decimal` or `sheet`.
     track : bool
@@ -91,6 +91,10 @@ def regress(
     if nameplate is not None and rating is None:
         columns["nameplate"] = str(nameplate)
     samples, tables = read_samples(data, columns, read or {})
+    if folder and (folder / "comparison.csv").resolve() in {Path(table.origin).resolve() for table in tables}:
+        raise InputError(
+            f"{folder / 'comparison.csv'} is among the data, and would be replaced. Choose another folder."
+        )
     notes = [note for table in tables for note in table.notes]
     for note in notes:
         _log.warning(note)
@@ -114,10 +118,12 @@ def regress(
             run: {"parameters": it["coefficients"], "validation": it["held_out"]} for run, it in runs.items()
         },
     }
-    page = partial(render_regression, name or title, groups, unit, notes)
-    output = JobOutput(name or f"regress {title}", "regress", sections, curve, render_report=page)
+    report, comparison = RegressionReport(name or title, groups, unit, notes, method), compare_fits(fits).reset_index()
+    output = JobOutput(
+        name or f"regress {title}", "regress", sections, curve, render_report=report.render, comparison=comparison
+    )
     registered = output.publish(folder, run)
-    return RegressionResult(fits, curve, folder, registered, _chart=draw_regression(groups, unit, method))
+    return RegressionResult(fits, curve, folder, registered, _report=report)
 
 
 def _check_arguments(by: str | None, group: str | None, name: str | None, method: str | None) -> None:

@@ -3,7 +3,7 @@
 import json
 import logging
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
@@ -12,12 +12,12 @@ from itertools import chain
 from os import PathLike
 from pathlib import Path
 from tempfile import mkdtemp
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from solarcurve.data.checks.observations import Finding
-from solarcurve.errors import InputError, suggest
+from solarcurve.errors import InputError
 from solarcurve.formatting import list_settings
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.pooling import SharedModel
@@ -40,10 +40,12 @@ from solarcurve.pipelines.tracking.runs import LoggedRun, log_new_job, to_log_la
 from solarcurve.pipelines.tracking.store import TrackingError
 from solarcurve.reports.charts import Chart
 from solarcurve.reports.figures.time_series import KINDS
+from solarcurve.reports.pages import RegressionReport
 from solarcurve.reports.plant import PlantReport, render_report
-from solarcurve.reports.plotting import plot_chart
+from solarcurve.reports.plottable import Plottable
 from solarcurve.reports.text import (
     Table,
+    compare_fits,
     differences_table,
     fits_parts,
     format_fits,
@@ -53,15 +55,12 @@ from solarcurve.reports.text import (
 )
 from solarcurve.version import __version__
 
-if TYPE_CHECKING:
-    from solarcurve.reports.plotting import Axes
-
 _log = logging.getLogger(__name__)
 
 
 # A job's output folder. Every job's metrics.json is built here, so `solarcurve log` takes any of them.
 
-_FILES = ("predictions.csv", "report.html", "plant.used.toml")
+_FILES = ("predictions.csv", "comparison.csv", "report.html", "plant.used.toml")
 
 
 @dataclass(frozen=True)
@@ -73,6 +72,8 @@ class JobOutput:
     predictions: pd.DataFrame | None = None
     render_report: Callable[[], str] | None = None
     plant_text: str | None = None
+    comparison: pd.DataFrame | None = None  # of regressions
+    report: PlantReport | None = None  # for the result's plots
 
     @cached_property
     def metrics(self) -> dict[str, Any]:
@@ -80,6 +81,7 @@ class JobOutput:
         parts = {
             "model": self.curve,
             "predictions.csv": self.predictions,
+            "comparison.csv": self.comparison,
             "report.html": self.render_report,
             "plant.used.toml": self.plant_text,
         }
@@ -124,6 +126,8 @@ class JobOutput:
             self.curve.save(folder / "model")
         if self.predictions is not None:
             write_csv(folder / "predictions.csv", self.predictions)
+        if self.comparison is not None:
+            write_csv(folder / "comparison.csv", self.comparison)
         if self.render_report is not None:
             write_text(folder / "report.html", self.render_report())
         if self.plant_text is not None:
@@ -176,7 +180,14 @@ def scored_output(
     }
     predictions, plant_text = report.comparison.table(), history.plant_file.text
     return JobOutput(
-        report.name, report.job, {**sections, **common}, curve, predictions, lambda: render_report(report), plant_text
+        report.name,
+        report.job,
+        {**sections, **common},
+        curve,
+        predictions,
+        lambda: render_report(report),
+        plant_text,
+        report=report,
     )
 
 
@@ -210,8 +221,11 @@ _LEADERBOARD = ["rmse", "rmse_percent", "mae_percent", "mbe_percent", "r2", "ski
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class EvaluationResult:
+class EvaluationResult(Plottable):
     """What `evaluate` and `backtest` return. It prints as the command does.
+
+    `plot` draws any chart of the report, and three more: the "week" with the median error, on the plant's clock; the
+    "scatter" of predicted against measured power [kW]; and each day's "energy".
 
     Attributes
     ----------
@@ -230,6 +244,7 @@ class EvaluationResult:
     predictions: pd.DataFrame
     folder: Path | None
     logged: LoggedRun | None = field(default=None, kw_only=True)
+    _report: PlantReport | None = field(default=None, kw_only=True)
 
     @property
     def _held_out(self) -> dict[str, Any]:
@@ -254,27 +269,12 @@ class EvaluationResult:
         """What the data checks found."""
         return tuple(Finding(**finding) for finding in self.metrics["findings"])
 
-    def plot(self, kind: str = "week", *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the predictions beside the measurements. This needs Matplotlib.
-
-        Parameters
-        ----------
-        kind : {"week", "scatter", "energy"}
-            Power [kW] through the week with the median error, with any band; predicted against measured power on
-            the scored rows; or each day's energy on those rows [kWh, or MWh for a large plant].
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. Default: a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        if kind not in KINDS:
-            raise InputError(f'There is no plot of the kind "{kind}". {suggest(str(kind), KINDS)}')
+    def _draw(self) -> Iterator[tuple[str, Chart]]:
         scores = self._held_out
-        if not scores["rows"]["all"]:
-            raise InputError("No daytime row has both a measurement and a prediction, so there is nothing to plot.")
-        return plot_chart(KINDS[kind](self.metrics["name"], self.predictions, scores), ax)
+        for kind, draw in KINDS.items() if scores["rows"]["all"] else ():
+            yield kind, draw(self.metrics["name"], self.predictions, scores)
+        for chart in self._report.charts() if self._report else ():
+            yield chart.title, chart
 
     def _parts(self) -> list[Table | str]:
         scores = self._held_out
@@ -318,8 +318,11 @@ class TrainingResult(EvaluationResult):
 
 
 @dataclass(frozen=True, repr=False)
-class RegressionResult:
+class RegressionResult(Plottable):
     """What `regress` returns. It prints as the command does.
+
+    `plot` draws any chart of the report. Its default, "fit", is the measured power against irradiance [W/m²] with the
+    chosen fit, or else the best. With several groups, it is the line P(G) of each of the first six.
 
     Attributes
     ----------
@@ -337,31 +340,21 @@ class RegressionResult:
     curve: RegressionCurve | None
     folder: Path | None
     registered: LoggedRun | None = None
-    _chart: Chart | None = field(default=None, compare=False, kw_only=True)
+    _report: RegressionReport | None = field(default=None, compare=False, kw_only=True)
 
     @property
     def scores(self) -> pd.DataFrame:
         """`fits` as a table, with columns such as `held_out.rmse`."""
         return pd.json_normalize(self.fits)
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the measured power against irradiance [W/m²], with the chosen fit or else the best.
+    @property
+    def comparison(self) -> pd.DataFrame:
+        """The methods side by side, with a row for each group, and columns such as `P(G,Tm).held_out.rmse`."""
+        return compare_fits(self.fits)
 
-        A fit with a temperature is drawn at the lowest, median and highest. With several groups, the first six are
-        drawn, each with its line P(G). This needs Matplotlib.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. Default: a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        if self._chart is None:
-            raise InputError("This result has no rows to plot. Take one from `regress`.")
-        return plot_chart(self._chart, ax)
+    def _draw(self) -> Iterator[tuple[str, Chart]]:
+        if self._report:
+            yield from self._report.charts()
 
     def __repr__(self) -> str:
         return format_fits(self.fits)

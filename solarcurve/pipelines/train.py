@@ -153,4 +153,6 @@ def train(
         curve, output = run_training(history, chosen, threads, shared_model)
         registered = output.publish(folder, run, logger.log) if logger else output.publish(folder)
     predictions = pd.DataFrame() if output.predictions is None else output.predictions
-    return TrainingResult(output.metrics, predictions, folder, curve, registered, logged=registered)
+    return TrainingResult(
+        output.metrics, predictions, folder, curve, registered, logged=registered, _report=output.report
+    )

@@ -1,6 +1,6 @@
 """Filling the HTML templates, and the pages of `check`, `regress` and `fleet`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import median
@@ -36,6 +36,7 @@ from solarcurve.reports.figures.time_series import (
     count_flags,
     draw_heat_map,
 )
+from solarcurve.reports.text import comparison_table
 from solarcurve.reports.verdict import in_words
 from solarcurve.version import __version__
 
@@ -113,6 +114,13 @@ class CheckReport:
             units={name: unit_of(quantity_of(name)) for name in self.dataset.table if quantity_of(name) in UNITS},
         )
 
+    def charts(self) -> Iterator[tuple[str, Chart]]:
+        """All that the page shows. Evidence is named by its finding's kind and its title."""
+        heat_map = self.draw_heat_map()
+        yield heat_map.title, heat_map
+        for finding in self.quality.findings:
+            yield from ((f"{finding.kind}: {it.title}", it) for it in self.draw_evidence(finding))
+
     def draw_evidence(self, finding: Finding) -> list[Chart]:
         stride = max(_FINEST_STEP // self.dataset.timing.step, 1)
         rows = np.arange(len(self._rows))[stride // 2 :: stride]
@@ -169,16 +177,39 @@ _GROUP_COLOURS = (BLUE, ORANGE, GREEN, PURPLE, INK, GREY)
 _IRRADIANCE = Axis("Irradiance G [W/m²]", low=0)
 
 
-def render_regression(title: str, groups: Sequence[Group], unit: str | None, notes: Sequence[str]) -> str:
-    power = _bracket(unit)
-    charts = [_charts(group, power) if at < _CHARTED_GROUPS else ([], []) for at, group in enumerate(groups)]
-    return render_page(
-        "regression.html", title=title, groups=list(zip(groups, charts, strict=True)), unit=unit, notes=notes,
-        folds=FOLDS, uncharted=max(len(groups) - _CHARTED_GROUPS, 0),
-    )  # fmt: skip
+@dataclass(frozen=True)
+class RegressionReport:
+    title: str
+    groups: Sequence[Group]
+    unit: str | None
+    notes: Sequence[str]
+    method: str | None  # the chosen one
+
+    def render(self) -> str:
+        groups, power = self.groups, _bracket(self.unit)
+        charts = [_charts(group, power) if at < _CHARTED_GROUPS else ([], []) for at, group in enumerate(groups)]
+        return render_page(
+            "regression.html",
+            title=self.title,
+            comparison=comparison_table([fit for group in groups for fit in group.records(self.unit)]),
+            groups=list(zip(groups, charts, strict=True)),
+            unit=self.unit,
+            notes=self.notes,
+            folds=FOLDS,
+            uncharted=max(len(groups) - _CHARTED_GROUPS, 0),
+        )
+
+    def charts(self) -> Iterator[tuple[str, Chart]]:
+        """An overview, and then each group's charts, with the group's name before their titles."""
+        yield "fit", _overview(self.groups, self.unit, self.method)
+        for group in self.groups:
+            fitted, agreement = _charts(group, _bracket(self.unit))
+            for chart in (*fitted, *agreement):
+                title = chart.title if group.name is None else f"{group.name}, {chart.title}"
+                yield title, replace(chart, title=title)
 
 
-def draw_regression(groups: Sequence[Group], unit: str | None, method: str | None) -> Chart:
+def _overview(groups: Sequence[Group], unit: str | None, method: str | None) -> Chart:
     """One chart for the whole job: the fit of `method`, or the best; or the simplest fit of each of several groups."""
     if len(groups) == 1:
         chosen = next((it for it in groups[0].fits if it.fit.method == method), groups[0].best)

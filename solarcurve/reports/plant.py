@@ -1,9 +1,10 @@
 """The report on one plant, written by `train`, `evaluate` and `backtest`.
 
 To add a section, write a function under `@_section` at its place in this file, and its template in templates/plant/.
+Its charts are then offered by the result's `plot` too.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
@@ -14,6 +15,7 @@ from markupsafe import Markup
 from solarcurve.data.checks.observations import Finding
 from solarcurve.models.scoring.scores import Comparison
 from solarcurve.physics.system import System
+from solarcurve.reports.charts import Chart
 from solarcurve.reports.figures.accuracy import (
     draw_breakdowns,
     draw_calibration,
@@ -41,6 +43,12 @@ class Section:
     name: str  # of its anchor, and of its template
     link: str | None  # its words in the page's menu, if it stands there
     values: Mapping[str, Any] = field(default_factory=dict)  # for its template
+
+    @property
+    def charts(self) -> list[Chart]:
+        """Those among its values, alone or in lists."""
+        listed = (value if isinstance(value, list | tuple) else [value] for value in self.values.values())
+        return [it for values in listed for it in values if isinstance(it, Chart)]
 
 
 @dataclass(frozen=True)
@@ -73,6 +81,19 @@ class PlantReport:
         """Those that this result has something to show in, in the page's order."""
         return [section for build in _SECTIONS if (section := build(self))]
 
+    @property
+    def week(self) -> Chart | None:
+        """The chart above the sections."""
+        return draw_typical_week(self.comparison, self.days) if self.is_scored else None
+
+    def charts(self) -> Iterator[Chart]:
+        """All that the page shows, in its order."""
+        if week := self.week:
+            yield week
+        for build in _SECTIONS:
+            if section := build(self):
+                yield from section.charts
+
     def named(self, key: str) -> str:
         """A candidate in words, with its key beside. A user's own model keeps its name."""
         names = model_names(self.job)
@@ -89,7 +110,7 @@ def render_report(report: PlantReport) -> str:
         **common,
         notes=report.notes,
         verdict=judge(report.scores, report.job),
-        week=draw_typical_week(report.comparison, report.days) if report.is_scored else None,
+        week=report.week,
         sections=list(zip(sections, bodies, strict=True)),
     )
 

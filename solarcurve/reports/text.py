@@ -175,8 +175,29 @@ def format_fits(fits: Sequence[Mapping[str, Any]]) -> str:
 
 
 def fits_parts(fits: Sequence[Mapping[str, Any]]) -> list[list[Table | str]]:
-    """Those of each group."""
-    return [_group_parts(name, list(own)) for name, own in groupby(fits, lambda fit: fit["group"])]
+    """Those of each group, and then one table of all, if there are several."""
+    parts = [_group_parts(name, list(own)) for name, own in groupby(fits, lambda fit: fit["group"])]
+    return [*parts, ["All groups, on held-out rows", comparison_table(fits)]] if len(parts) > 1 else parts
+
+
+def compare_fits(fits: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+    """A row for each group, and columns such as `P(G,Tm).held_out.rmse`. A fit that a group lacks is NaN."""
+    rows: dict[str | None, dict[str, Any]] = {}
+    for fit in fits:
+        row = rows.setdefault(fit["group"], {key: fit[key] for key in ("peak", "nameplate", "shortfall_percent")})
+        row |= {f"{fit['method']}.{key}": fit[key] for key in ("equation", "n", "rmse", "r2")}
+        row |= {f"{fit['method']}.held_out.{key}": fit["held_out"][key] for key in ("rmse", "r2")}
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="group"))
+    return table.astype({name: float for name in table if not name.endswith((".equation", ".n"))})
+
+
+def comparison_table(fits: Sequence[Mapping[str, Any]]) -> Table:
+    table = compare_fits(fits)
+    columns = {"group": list(table.index)}
+    for method in dict.fromkeys(fit["method"] for fit in fits):
+        columns[f"{method} RMSE"] = [number(it) for it in table[f"{method}.held_out.rmse"]]
+        columns[f"{method} R²"] = [number(it, 4) for it in table[f"{method}.held_out.r2"]]
+    return Table(list(columns), list(zip(*columns.values(), strict=True)))
 
 
 def _group_parts(name: str | None, fits: Sequence[Mapping[str, Any]]) -> list[Table | str]:

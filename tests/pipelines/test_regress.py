@@ -158,3 +158,20 @@ def test_fits_without_a_model_do_not_replace_the_scores_of_a_saved_one(table):
     with pytest.raises(solarcurve.InputError, match="Choose another folder"):
         fits_of(table, by="module", out="fits")
     assert Path("fits/metrics.json").read_bytes() == before
+
+
+def test_one_table_sets_the_methods_side_by_side_for_each_technology():
+    random = np.random.default_rng(0)
+    rows = pd.DataFrame({"G": random.uniform(100, 1000, 300), "Tm": random.uniform(10, 60, 300)})
+    mono = rows.assign(kind="mono", P=0.3 * rows["G"] - rows["Tm"])
+    film = rows.assign(kind="=film", P=0.1 * rows["G"], Tm=np.nan)
+    table = pd.concat([mono, film], ignore_index=True)
+    result = solarcurve.regress(table, "P", "G", temp_module="Tm", by="kind", out="fits", track=False)
+
+    errors = result.comparison[["P(G).held_out.rmse", "P(G,Tm).held_out.rmse"]]
+    assert list(errors.loc["mono"]) == pytest.approx([rows["Tm"].std(), 0], rel=0.05, abs=1e-6)
+    assert list(errors.loc["=film"]) == pytest.approx([0, np.nan], abs=1e-6, nan_ok=True)
+    written = pd.read_csv("fits/comparison.csv", index_col="group")
+    assert list(written.index) == ["'=film", "mono"]
+    assert written[errors.columns].to_numpy() == pytest.approx(errors.to_numpy(), nan_ok=True, abs=1e-3)
+    assert "P(G,Tm) RMSE" in str(result)

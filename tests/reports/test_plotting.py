@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 import solarcurve
 from solarcurve.reports import plotting
+from solarcurve.reports.charts import Chart
 from tests.reports.reading import cells, drawn
 from tests.synthetic import PLANT, SITE, history
 
@@ -109,3 +110,46 @@ def test_all_but_plots_work_without_matplotlib(monkeypatch):
     assert "The average day" in Path("page.html").read_text(encoding="utf-8") and "clock_shift" in cells(result)
     with pytest.raises(solarcurve.SolarcurveError, match="pip install matplotlib"):
         result.plot()
+
+
+def trained(folder):
+    options = {"models": ["linear"], "quantiles": (0.1, 0.9), "quantile_method": "dressing", "track": False}
+    return solarcurve.train(ROOF, folder, data=history(20), label="instant", **options)
+
+
+def checked(folder):
+    return solarcurve.check(ROOF, data=history(10).shift(freq="2h"), label="instant", report=folder / "report.html")
+
+
+def regressed(folder):
+    table = pd.concat([samples().assign(kind="a"), samples(2).assign(kind="b")], ignore_index=True)
+    return solarcurve.regress(table, "P", "G", temp_air="T", by="kind", out=folder, track=False)
+
+
+def months(folder):
+    ghi = [0.7, 1.3, 2.5, 4, 5, 5.3, 5.1, 4.3, 3, 1.7, 0.8, 0.5]
+    return solarcurve.monthly_yield(ROOF, ghi, report=folder / "report.html")
+
+
+def day(folder):
+    return solarcurve.daily_yield(ROOF, "2024-06-21", cloud_beta=(2, 5), report=folder / "report.html")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("job", [trained, checked, regressed, months, day])
+def test_every_chart_of_a_report_can_be_plotted(job, monkeypatch):
+    shown, as_html = [], Chart.__html__
+    monkeypatch.setattr(Chart, "__html__", lambda chart: shown.append(chart) or as_html(chart))
+    result = job(Path())
+    assert len(shown) >= 2
+    plotted = {name: result.plot(name, ax=Figure().subplots()) for name in result.charts}
+    assert all(ax.has_data() for ax in plotted.values())
+    for title in {chart.title for chart in shown}:
+        assert sum(name.endswith(title) for name in plotted) >= sum(chart.title == title for chart in shown)
+
+
+def test_words_choose_a_chart_unless_they_fit_several():
+    result = regressed(Path())
+    assert drawn(result, "B, p(g): the fitted")[1]["measured"] == pytest.approx(samples(2)[["G", "P"]].to_numpy())
+    with pytest.raises(solarcurve.InputError, match=r"several charts.*a, P\(G,Ta\).*b, P\(G,Ta\)"):
+        result.plot("fitted plane")

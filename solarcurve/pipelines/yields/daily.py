@@ -118,6 +118,7 @@ def daily_yield(
         gap_percent=energy.gap_percent,
         quantiles_kwh=dict(zip(levels.tolist(), energy.quantile(levels).tolist(), strict=True)),
         assumptions=tuple(assumed),
+        _cloud_history=tuple(history.tolist()),
     )
     if report is not None:
         write_text(Path(report), render_daily(result, energy, history))

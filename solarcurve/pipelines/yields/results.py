@@ -1,9 +1,8 @@
 """What the yield estimates return, and the tables, charts and pages that show them."""
 
 import datetime
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,12 +12,8 @@ from solarcurve.physics.yields.daily import Beta, BetaMixture, CloudLaw, CloudyD
 from solarcurve.physics.yields.monthly import METHODS, MONTHS
 from solarcurve.reports.charts import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, Axis, Bars, Chart, Line, side_by_side
 from solarcurve.reports.pages import render_page
-from solarcurve.reports.plotting import plot_chart
+from solarcurve.reports.plottable import Plottable
 from solarcurve.reports.text import Table, to_html
-
-if TYPE_CHECKING:
-    from solarcurve.reports.plotting import Axes
-
 
 # What the yield estimates return, with the main table and chart of each.
 
@@ -28,7 +23,7 @@ CHANCE_AXIS = Axis("chance, %", 0, 100, 25)
 
 
 @dataclass(frozen=True)
-class DailyYield:
+class DailyYield(Plottable):
     """What `daily_yield` returns: the law of a day's energy [kWh], after Kuznetsov et al. (2025).
 
     Attributes
@@ -59,29 +54,21 @@ class DailyYield:
     gap_percent: float
     quantiles_kwh: dict[float, float]
     assumptions: tuple[str, ...]
+    _cloud_history: tuple[float, ...] = field(default=(), repr=False, compare=False, kw_only=True)
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the chance [%] that the day's energy exceeds each amount [kWh]. This needs Matplotlib.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. Default: a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
+    def _draw(self) -> Iterator[tuple[str, Chart]]:
         energy = CloudyDay(self.clear_kwh, make_law(self.cloud_law, self.cloud_parameters))
         title = f"{self.name}, {long_date(self.date)}: chance of exceeding an energy"
-        return plot_chart(draw_exceedance(title, energy), ax)
+        yield _EXCEEDANCE, draw_exceedance(title, energy)
+        cover = _cover_chart(energy, np.array(self._cloud_history))
+        yield cover.title, cover
 
     def _repr_html_(self) -> str:
         return to_html(f"{self.name}, {long_date(self.date)}", daily_table(self), _assumed(self.assumptions))
 
 
 @dataclass(frozen=True)
-class MonthlyYield:
+class MonthlyYield(Plottable):
     """What `monthly_yield` returns. Each list holds twelve months, January first.
 
     Attributes
@@ -123,19 +110,9 @@ class MonthlyYield:
     assumptions: tuple[str, ...]
     hourly: pd.DataFrame = field(repr=False, compare=False)
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw each month's DC and AC yield [kWh/kWp], and any reference. This needs Matplotlib.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
-            Where to draw. Default: a new figure.
-
-        Returns
-        -------
-        matplotlib.axes.Axes
-        """
-        return plot_chart(draw_months(f"{self.name}: yield by month", self), ax)
+    def _draw(self) -> Iterator[tuple[str, Chart]]:
+        for chart in _monthly_charts(self):
+            yield chart.title, replace(chart, title=f"{self.name}: {chart.title}")
 
     def _repr_html_(self) -> str:
         return to_html(f"{self.name}, {self.dc_capacity_kw:g} kWp", monthly_table(self), _assumed(self.assumptions))
@@ -295,13 +272,14 @@ def weibull_table(fits: pd.DataFrame) -> Table:
 # The pages of the yield estimates.
 
 _MONTH_POSITIONS = np.arange(12)
+_EXCEEDANCE = "Chance of exceeding an energy"
 _SEASONS = {3: GREEN, 6: ORANGE, 9: PURPLE, 12: BLUE}
 
 
 def render_daily(result: DailyYield, energy: CloudyDay, history: np.ndarray) -> str:
     low, high = energy.quantile([0.1, 0.9])
     basis = "the plant's clear-sky AC energy" if result.basis == "clear_sky" else "the sunlight above the atmosphere"
-    charts = [draw_exceedance("Chance of exceeding an energy", energy)] if result.clear_kwh else []
+    charts = [draw_exceedance(_EXCEEDANCE, energy)] if result.clear_kwh else []
     return render_page(
         "yields.html",
         kind="Daily yield",
@@ -325,14 +303,23 @@ def _cover_chart(energy: CloudyDay, history: np.ndarray) -> Chart:
     return Chart("Days by their cloud cover", bars, Axis("Cloud cover, %", 0, 100, 20), Axis("% of days"))
 
 
-def render_monthly(result: MonthlyYield) -> str:
-    sections = {"The year": annual_table(result), "The months": monthly_table(result)}
-    if result.reference_errors:
-        sections["Errors"] = error_table(result.reference_errors)
+def _monthly_charts(result: MonthlyYield) -> list[Chart]:
     light = {"Horizontal": result.monthly_ghi_kwh_per_m2, "On the modules": result.monthly_poa_kwh_per_m2}
     days = result.hourly.groupby(["month", "solar_hour"])["power_kw"].mean()
     profiles = [Line(days[at].index, days[at], label=MONTHS[at - 1], colour=colour) for at, colour in _SEASONS.items()]
     heat = [Bars(_MONTH_POSITIONS, result.monthly_heat_loss_percent, colour=ORANGE, label="Against cells at 25 °C")]
+    return [
+        draw_months("Yield", result),
+        Chart("Irradiation", side_by_side(_MONTH_POSITIONS, light, (GREY, BLUE)), MONTH_AXIS, Axis("kWh/m²")),
+        Chart("AC power on a mean day", profiles, Axis("Solar time", 0, 24, 6), Axis("kW", low=0)),
+        Chart("Heat loss", heat, MONTH_AXIS, Axis("%")),
+    ]
+
+
+def render_monthly(result: MonthlyYield) -> str:
+    sections = {"The year": annual_table(result), "The months": monthly_table(result)}
+    if result.reference_errors:
+        sections["Errors"] = error_table(result.reference_errors)
     return render_page(
         "yields.html",
         kind="Monthly yield",
@@ -341,12 +328,7 @@ def render_monthly(result: MonthlyYield) -> str:
         verdict=f"Expect {number(result.annual_ac_kwh_per_kwp, 0)} kWh/kWp a year at the meter, "
         f"from {number(result.annual_kwh_per_kwp, 0)} at the modules.",
         sentences=["Every day of a month is taken to be equally clear, which understates peaks, clipping and heat."],
-        charts=[
-            draw_months("Yield", result),
-            Chart("Irradiation", side_by_side(_MONTH_POSITIONS, light, (GREY, BLUE)), MONTH_AXIS, Axis("kWh/m²")),
-            Chart("AC power on a mean day", profiles, Axis("Solar time", 0, 24, 6), Axis("kW", low=0)),
-            Chart("Heat loss", heat, MONTH_AXIS, Axis("%")),
-        ],
+        charts=_monthly_charts(result),
         tables=sections,
         assumptions=result.assumptions,
     )
