@@ -20,9 +20,12 @@ if TYPE_CHECKING:
     from solarcurve.pipelines.check import CheckResult as CheckResult
     from solarcurve.pipelines.check import check as check
     from solarcurve.pipelines.evaluate import evaluate as evaluate
+    from solarcurve.pipelines.fleet.train import FleetResult as FleetResult
+    from solarcurve.pipelines.fleet.train import train_fleet as train_fleet
     from solarcurve.pipelines.forecast import Forecast as Forecast
     from solarcurve.pipelines.forecast import forecast as forecast
-    from solarcurve.pipelines.predict import load as load
+    from solarcurve.pipelines.load import Fleet as Fleet
+    from solarcurve.pipelines.load import load as load
     from solarcurve.pipelines.regress import regress as regress
     from solarcurve.pipelines.results import EvaluationResult as EvaluationResult
     from solarcurve.pipelines.results import RegressionResult as RegressionResult
@@ -43,6 +46,8 @@ _HOMES = {
     "DailyYield": "pipelines.yields.results",
     "EvaluationResult": "pipelines.results",
     "Finding": "data.checks.observations",
+    "Fleet": "pipelines.load",
+    "FleetResult": "pipelines.fleet.train",
     "Forecast": "pipelines.forecast",
     "ForestTrainer": "models.learners.estimators",
     "LinearTrainer": "models.learners.estimators",
@@ -59,11 +64,12 @@ _HOMES = {
     "daily_yield": "pipelines.yields.daily",
     "evaluate": "pipelines.evaluate",
     "forecast": "pipelines.forecast",
-    "load": "pipelines.predict",
+    "load": "pipelines.load",
     "monthly_yield": "pipelines.yields.monthly",
     "regress": "pipelines.regress",
     "simulate": "pipelines.simulate",
     "train": "pipelines.train",
+    "train_fleet": "pipelines.fleet.train",
     "weibull_days": "pipelines.yields.daily",
 }
 

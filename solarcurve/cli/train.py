@@ -25,11 +25,10 @@ from solarcurve.cli.common import (
     exit_for,
     option,
     print_json,
-    print_table,
     read_tags,
 )
-from solarcurve.errors import InputError, SolarcurveError
-from solarcurve.formatting import list_names, number, percent
+from solarcurve.errors import SolarcurveError
+from solarcurve.formatting import percent
 
 _READ = "So it reads as follows. If that is wrong, add --power, --unit, --where or --capacity, and --force:"
 _NO_WEATHER = """\
@@ -275,6 +274,7 @@ def fleet(
         ),
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the results.", show_default=False)],
+    *,
     table: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A row per plant; its cells fill the template's {column} marks.")
     ] = None,
@@ -288,39 +288,25 @@ def fleet(
     pool: Annotated[
         bool, typer.Option("--pool", help="Let the plants that share a kind of weather learn from each other.")
     ] = False,
+    settings: Annotated[dict[str, Any], SettingFlags()],
+    track: Track = True,
+    nested: NestedFlag = False,
+    tag: TagOption = None,
+    experiment: ExperimentOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Train and register many plants on Dask. A rerun skips those that are finished and unchanged."""
     from solarcurve.pipelines.fleet.train import train_fleet
 
-    if scheduler and workers:
-        raise InputError("--workers sizes the local cluster, so it cannot go with --scheduler. Leave one out.")
+    run: dict[str, Any] = {"track": track, "nested": nested, "tags": read_tags(tag), "experiment": experiment}
     with _stopping_tidily():
-        result = train_fleet(plants, out, table=table, scheduler=scheduler, workers=workers, pool=pool)
+        result = train_fleet(
+            plants, out, table=table, scheduler=scheduler, workers=workers, pool=pool, **run, **settings
+        )
     if as_json:
         print_json(asdict(result))
     else:
-        rows = (
-            [
-                plant.name,
-                plant.status,
-                plant.pick or "-",
-                number(plant.rmse_percent, 2),
-                number(plant.skill_percent, 1),
-                plant.version or "-",
-            ]
-            for plant in result.plants
-        )
-        print_table(["plant", "status", "pick", "RMSE %", "skill %", "version"], rows, text_columns=3)
-        print("Scores cover each plant's held-out daytime rows: RMSE in % of capacity, skill over physics alone.")
-        for model in result.shared_models:
-            registered = f"version {model.version}" if model.version else f"not registered. {model.error}"
-            print(f"Shared model: {model.name}, {registered}")
-        if alone := [plant.name for plant in result.plants if plant.alone_because]:
-            print(f"Trained alone: {list_names(alone)}. The report says why.")
-        print(f"Report: {result.report}")
-        if result.ui_hint:
-            print(f"To browse the runs: {result.ui_hint}")
+        print(result)
     exit_for([it.status == "refused" for it in (*result.plants, *result.shared_models) if it.error])
 
 

@@ -34,7 +34,7 @@ from solarcurve.physics.chain import run_chain
 from solarcurve.physics.sun import DAYTIME_ZENITH, locate_sun, solar_days
 from solarcurve.physics.system import Site, System
 from solarcurve.pipelines.plant_file import PlantData, PlantLike, read_plant_file
-from solarcurve.pipelines.predict import load
+from solarcurve.pipelines.predict import load_curve
 from solarcurve.pipelines.results import EvaluationResult, check_folder, scored_output
 from solarcurve.pipelines.tracking.run_options import RunOptions
 from solarcurve.reports.plant import PlantReport
@@ -111,7 +111,7 @@ def name_models(
 ) -> tuple[dict[str, ScoredModel], dict[str, str]]:
     """Load the models, and give them and the columns names that differ: a curve's own, or else its origin."""
     loaded = [
-        ScoredModel(it, None) if isinstance(it, Curve) else ScoredModel(load(it, trust=trust), str(it)) for it in models
+        ScoredModel(it, None) if isinstance(it, Curve) else ScoredModel(load_curve(it, trust), str(it)) for it in models
     ]
     own_names = [model.curve.name for model in loaded]
     wanted = [it.origin if it.origin and own_names.count(it.curve.name) > 1 else it.curve.name for it in loaded]

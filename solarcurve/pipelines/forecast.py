@@ -22,7 +22,7 @@ from solarcurve.models.curve import PowerCurve
 from solarcurve.models.quantiles.model import plant_zone
 from solarcurve.models.recent_power import Recent
 from solarcurve.models.regressions import RegressionCurve
-from solarcurve.pipelines.predict import load
+from solarcurve.pipelines.predict import load_curve
 from solarcurve.reports.plottable import Plottable
 from solarcurve.reports.text import Table, format_forecast, to_html
 
@@ -115,7 +115,7 @@ def forecast(
     >>> solarcurve.forecast("run/model", days=2).energy
     """
     check_days(days)
-    curve = model if isinstance(model, PowerCurve | RegressionCurve) else load(model, trust=trust)
+    curve = model if isinstance(model, PowerCurve | RegressionCurve) else load_curve(model, trust)
     curve = require_service(curve)
     plan = ForecastPlan.of(curve, open_meteo.now(), days, strict, curve.read_recent(measured, None))
     return plan.predict(LatestForecasts().fetch([plan.request]))

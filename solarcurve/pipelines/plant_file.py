@@ -60,6 +60,7 @@ class PlantFile(Settings):
     imbalance: Imbalance | None = None
 
     _path: Path | None = PrivateAttr(default=None)
+    _folder: Path = PrivateAttr(default=Path())
     _text: str = PrivateAttr(default="")
 
     @field_validator("name")
@@ -90,7 +91,7 @@ class PlantFile(Settings):
     @property
     def folder(self) -> Path:
         """What the data's paths are relative to."""
-        return self._path.parent if self._path else Path()
+        return self._folder
 
     @property
     def text(self) -> str:
@@ -149,7 +150,14 @@ class PlantFile(Settings):
         if isinstance(values.get("data"), dict):
             raise InputError(f"{path}: write [[data]], with double brackets, above each file's keys and columns.")
         plant_file = cls.parse(_with_horizon_read(values, path.parent), path)
-        plant_file._path, plant_file._text = path, text
+        plant_file._path, plant_file._folder, plant_file._text = path, path.parent, text
+        return plant_file
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any], folder: Path = Path()) -> Self:
+        """The data paths are resolved against `folder`."""
+        plant_file = cls.parse(_with_horizon_read(json.loads(to_json(values)), folder), "The plant")
+        plant_file._folder = folder
         return plant_file
 
 
@@ -173,7 +181,7 @@ def read_plant_file(plant: PlantLike) -> PlantFile:
     if isinstance(plant, PlantFile):
         return plant
     if isinstance(plant, Mapping):
-        return PlantFile.parse(_with_horizon_read(json.loads(to_json(plant)), Path()), "The plant")
+        return PlantFile.from_dict(plant)
     if not isinstance(plant, str | PathLike):
         raise InputError(f"plant must be a plant file's path, or a dict with its keys, not a {type(plant).__name__}.")
     path = Path(plant)

@@ -91,22 +91,8 @@ def read_correlation(folder: Path, of: str) -> float | None:
 # Loading a curve from a folder or from the registry.
 
 
-def load(model: str | PathLike[str], *, trust: bool = False) -> PowerCurve | RegressionCurve:
-    """Open a saved or registered curve. Without `trust`, no stored code is run.
-
-    Parameters
-    ----------
-    model : path or str
-        A model folder, the output folder that holds one, `models:/NAME@ALIAS` or `models:/NAME/3`. The registry is
-        the one at MLFLOW_TRACKING_URI, or else mlflow.db in the working folder.
-    trust : bool
-        Needed for a curve that holds an estimator of a user's own. Loading that can run any code, so give it only if
-        you trust whoever made the curve.
-
-    Returns
-    -------
-    PowerCurve, or a RegressionCurve from `regress`
-    """
+def load_curve(model: str | PathLike[str], trust: bool = False) -> PowerCurve | RegressionCurve:
+    """From a model folder, the output folder that holds one, or a `models:/` URI."""
     if str(model).startswith("models:"):
         from solarcurve.pipelines.tracking.direct_lookup import load_directly
         from solarcurve.pipelines.tracking.versions import parse_model_uri
@@ -151,7 +137,7 @@ def predict_files(
     trust: bool = False,
 ) -> pd.DataFrame:
     """A row of power for each row of weather, or a row of energy for each day. The files are as in training."""
-    curve = load(model, trust=trust)
+    curve = load_curve(model, trust)
     if isinstance(curve, PowerCurve):
         curve, recent = curve if snow else curve.without_snow(), curve.read_recent(measured, lead)
         rows = weather_from_files(curve.sources, paths, Path(), curve.timing, curve.system.site, inputs=curve.inputs)

@@ -32,7 +32,7 @@ _AS_IN_PLANT = _AsInPlant()
 _Job = TypeVar("_Job", bound=Callable[..., Any])
 
 
-def _with_setting_keywords(job: _Job) -> _Job:
+def with_setting_keywords(job: _Job) -> _Job:
     """Spell out `**settings` as the keys of [train], in the signature and the docstring that `help` shows."""
     signature, fields = inspect.signature(job), TrainSettings.model_fields
     own = [it for it in signature.parameters.values() if it.kind is not it.VAR_KEYWORD]
@@ -49,7 +49,16 @@ def _with_setting_keywords(job: _Job) -> _Job:
     return job
 
 
-@_with_setting_keywords
+def given_settings(job: Callable[..., Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that the caller of `job` has set. Any other keyword is refused, as Python would refuse it."""
+    given = {key: it for key, it in settings.items() if it is not _AS_IN_PLANT}
+    if unknown := [key for key in given if key not in TrainSettings.model_fields]:
+        hint = suggest(unknown[0], inspect.signature(job).parameters)
+        raise TypeError(f"{job.__name__}() got an unexpected keyword argument {unknown[0]!r}. {hint}")
+    return given
+
+
+@with_setting_keywords
 def train(
     plant: PlantLike,
     out: str | PathLike[str] | None = None,
@@ -122,10 +131,7 @@ def train(
     >>> result = solarcurve.train(plant, data=frame, label="start", quantiles=(0.05, 0.5, 0.95))
     >>> result.curve.predict(weather)
     """
-    given = {key: it for key, it in settings.items() if it is not _AS_IN_PLANT}
-    if unknown := [key for key in given if key not in TrainSettings.model_fields]:
-        hint = suggest(unknown[0], inspect.signature(train).parameters)
-        raise TypeError(f"train() got an unexpected keyword argument {unknown[0]!r}. {hint}")
+    given = given_settings(train, settings)
     if threads and not (isinstance(threads, Real) and threads >= 1):
         raise InputError(f"{option('threads')} must be 1 or more, but it is {threads!r}.")
     run = RunOptions.if_asked(track, nested=nested, tags=tags, experiment=experiment, run_name=run_name)
@@ -134,7 +140,7 @@ def train(
 
         from solarcurve.models.fitting.candidates import require_storable
         from solarcurve.models.fitting.procedure import check_settings
-        from solarcurve.pipelines.plant_file import PlantData, days_of, read_plant_file
+        from solarcurve.pipelines.plant_file import read_plant_file
         from solarcurve.pipelines.results import TrainingResult, check_folder
         from solarcurve.pipelines.training_steps import load_shared, read_history, run_training
 
@@ -146,10 +152,7 @@ def train(
             check_registration(plant_file.name)
         folder = check_folder(out, plant_file, gets_model=True)
         shared_model = None if shared is None else load_shared(shared)
-        if shared_model and data is None and label is None and not len(extra):
-            history = read_history(plant_file, chosen)
-        else:
-            history = PlantData.read(plant_file, data, label, extra, days_of(chosen))
+        history = read_history(plant_file, chosen, data, label, extra, has_shared=shared_model is not None)
         curve, output = run_training(history, chosen, threads, shared_model)
         registered = output.publish(folder, run, logger.log) if logger else output.publish(folder)
     predictions = pd.DataFrame() if output.predictions is None else output.predictions

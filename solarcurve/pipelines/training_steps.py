@@ -45,10 +45,18 @@ def load_shared(model: str | PathLike[str]) -> SharedModel:
         return SharedModel.load(folder)
 
 
-def read_history(plant_file: PlantFile, settings: TrainSettings | None = None) -> PlantData:
-    """Like `PlantData.read`, but a plant with a weather service needs no data of its own."""
-    if plant_file.data or not plant_file.weather:
-        return PlantData.read(plant_file, days=days_of(settings or plant_file.train))
+def read_history(
+    plant_file: PlantFile,
+    settings: TrainSettings,
+    data: pd.DataFrame | None = None,
+    label: str | None = None,
+    extra: Sequence[str] = (),
+    has_shared: bool = True,
+) -> PlantData:
+    """The days to train on. With a shared model, a plant with a weather service needs no data of its own."""
+    expects_data = data is not None or label is not None or len(extra) or plant_file.data
+    if expects_data or not (has_shared and plant_file.weather):
+        return PlantData.read(plant_file, data, label, extra, days_of(settings))
     return PlantData(plant_file, history_from_service(plant_file.weather, plant_file.system, plant_file.folder))
 
 

@@ -11,8 +11,9 @@ from threading import Event
 from time import monotonic
 from typing import Any
 
-from solarcurve.errors import InputError, SolarcurveError
+from solarcurve.errors import InputError, SolarcurveError, option
 from solarcurve.formatting import count
+from solarcurve.pipelines.fleet import hiding_main_script
 from solarcurve.pipelines.fleet.plants import FleetPlant
 from solarcurve.pipelines.fleet.worker import Job, Outcome, WorkerReply, run_job
 from solarcurve.version import __version__
@@ -99,13 +100,18 @@ _NO_PAUSES = {f"distributed.worker.memory.{threshold}": False for threshold in (
 
 
 @contextmanager
-def connect(scheduler: str | None, workers: int | None, plants: int) -> Iterator[Any]:
-    """A client of the cluster at `scheduler`, or else of a local one that lasts as long as the block."""
+def connect(scheduler: str | None, workers: int | None, plants: int, client: Any = None) -> Iterator[Any]:
+    """The caller's `client`; or one of the cluster at `scheduler`, or of a local one that ends with the block."""
     check_address_space()
     try:
         import distributed
     except ImportError:
         raise InputError("Fleets need Dask. In the solarcurve checkout, run: pip install '.[fleet]'") from None
+    if client is not None:
+        if not isinstance(client, distributed.Client) or client.asynchronous or client.status != "running":
+            raise InputError("client must be an open distributed.Client that is not asynchronous.")
+        yield client
+        return
     if scheduler is None:
         with _local_cluster(workers, plants) as cluster, distributed.Client(cluster, set_as_default=False) as client:
             yield client
@@ -113,11 +119,11 @@ def connect(scheduler: str | None, workers: int | None, plants: int) -> Iterator
     try:
         client = distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except ValueError as error:
-        raise InputError(f'--scheduler "{scheduler}": {error}. Write it as tcp://HOST:8786.') from None
+        raise InputError(f'{option("scheduler")} "{scheduler}": {error}. Write it as tcp://HOST:8786.') from None
     except OSError:
         raise SolarcurveError(
             f"No Dask scheduler answered at {scheduler} within {_CONNECT_SECONDS} s. "
-            "Start one with `dask scheduler`, or leave out --scheduler to train on this machine."
+            f"Start one with `dask scheduler`, or leave out {option('scheduler')} to train on this machine."
         ) from None
     try:
         yield client
@@ -136,7 +142,7 @@ def _local_cluster(workers: int | None, plants: int) -> Iterator[Any]:
     processes, memory = share_memory(min(workers or CPU_COUNT, plants), memory_limit())
     _log.info("Starting %s with %.1f GB each.", count(processes, "worker"), memory / 1e9)
     slow_restarts = {"distributed.deploy.lost-worker-timeout": f"{LOCAL_PATIENCE}s"}
-    with dask.config.set(_LESS_HOUSEKEEPING | _NO_PAUSES | slow_restarts):
+    with dask.config.set(_LESS_HOUSEKEEPING | _NO_PAUSES | slow_restarts), hiding_main_script():
         try:
             cluster = LocalCluster(
                 n_workers=0,

@@ -1,25 +1,28 @@
-"""Finding a fleet's plants: a folder of plant files, or one template and a table."""
+"""Finding a fleet's plants: a folder of plant files, one template and a table, or a list of paths and dicts."""
 
 import logging
 import math
 import re
 import tomllib
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 import tomli_w
 
 from solarcurve.data.inputs import plant_key
 from solarcurve.data.io.formats import read_table
+from solarcurve.data.io.frames import as_pandas
 from solarcurve.data.io.table import Table, parse_numbers
 from solarcurve.data.source import Listing
-from solarcurve.errors import InputError
-from solarcurve.pipelines.plant_file import PlantFile, read_plant_file
+from solarcurve.errors import InputError, option, suggest
+from solarcurve.pipelines.plant_file import PlantFile, PlantLike, read_plant_file
 
 _MARK = re.compile(r"\{([^{}]+)\}")
 _TEXT_KEYS = ("name", "data")  # where 007 must stay 007
@@ -29,12 +32,20 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class FleetPlant:
-    """A plant file as plain values, which travel to a worker."""
+    """All that a worker is sent of a plant."""
 
     name: str
     text: str
-    path: Path  # absolute; data paths are relative to its folder
+    path: Path | None  # absolute; data paths are relative to its folder. None for a dict
     shared: Path | None = None  # the folder of the shared model that it may borrow from
+    working_folder: Path = field(default_factory=Path.cwd)  # the caller's, to which a dict's paths are relative
+    data: Mapping[str, Any] = field(default_factory=dict, compare=False)  # `train`'s keywords for a frame
+    settings: Mapping[str, Any] = field(default_factory=dict, compare=False)  # and those that override [train]
+
+    def read_file(self) -> PlantFile:
+        if self.path is None:
+            return PlantFile.from_dict(tomllib.loads(self.text), self.working_folder)
+        return PlantFile.from_text(self.text, self.path)
 
 
 @dataclass(frozen=True)
@@ -43,11 +54,17 @@ class Refusal:
     error: str
 
 
-def find_plants(source: Path, table: Path | None, out: Path) -> tuple[list[FleetPlant], list[Refusal]]:
+def find_plants(
+    source: Path | Iterable[PlantLike], table: Path | None, out: Path
+) -> tuple[list[FleetPlant], list[Refusal]]:
     """The plants that can be tried, and those whose description is at fault."""
     by_name: dict[str, list[tuple[str, PlantFile]]] = defaultdict(list)
     found, refusals = [], []
-    for place, read in _from_table(source, table) if table else _from_folder(source, out):
+    if not isinstance(source, Path):
+        listed = _from_list(source, table)
+    else:
+        listed = _from_table(source, table) if table else _from_folder(source, out)
+    for place, read in listed:
         try:
             plant_file = read()
         except InputError as error:
@@ -61,8 +78,49 @@ def find_plants(source: Path, table: Path | None, out: Path) -> tuple[list[Fleet
                 Refusal(plant_file.name, f'{places} share the name "{plant_file.name}". Give each plant its own.')
             )
         else:
-            found.append(FleetPlant(plant_file.name, plant_file.text, Path(plant_file.origin).absolute()))
+            found.append(FleetPlant(plant_file.name, plant_file.text, plant_file.path and plant_file.path.absolute()))
     return found, refusals
+
+
+def with_frames(
+    plants: Sequence[FleetPlant],
+    refusals: Sequence[Refusal],
+    data: Mapping[str, pd.DataFrame] | None,
+    label: str | None,
+    extra: Sequence[str],
+) -> list[FleetPlant]:
+    """Give each plant its frame in `data`. One that has none there reads its own files."""
+    if data is None:
+        if label is not None or len(extra):
+            raise InputError("label and extra describe frames. Pass them as data, or set them in the [[data]] tables.")
+        return list(plants)
+    if not isinstance(data, Mapping):
+        raise InputError(
+            f"data must be a dict of each plant's name and its frame, not a {type(data).__name__}. "
+            'To split one long frame, pass dict(list(frame.groupby("plant"))).'
+        )
+    frames = {str(name): as_pandas(frame, f'The data of "{name}"') for name, frame in data.items()}
+    names = [plant.name for plant in plants]
+    if (unknown := sorted(frames.keys() - names)) and not refusals:  # whose names may not be known
+        raise InputError(
+            f'data has a frame for "{unknown[0]}", which is no plant\'s name. {suggest(unknown[0], names)}'
+        )
+    return [
+        replace(it, data={"data": frames[it.name], "label": label, "extra": extra}) if it.name in frames else it
+        for it in plants
+    ]
+
+
+def _from_list(plants: Iterable[PlantLike], table: Path | None) -> Iterator[tuple[str, Callable[[], PlantFile]]]:
+    if table:
+        raise InputError(
+            f"{option('table')} fills a template. Give that template's path, in place of a list of plants."
+        )
+    if isinstance(plants, Mapping) or not isinstance(plants, Iterable) or not (plants := list(plants)):
+        raise InputError("plants must be a folder, or a list of one or more plant files and dicts.")
+    for number, plant in enumerate(plants, start=1):
+        name = plant.get("name") if isinstance(plant, Mapping) else plant
+        yield str(name) if isinstance(name, str | PathLike) else f"plant {number}", partial(read_plant_file, plant)
 
 
 def _from_folder(folder: Path, out: Path) -> Iterator[tuple[str, Callable[[], PlantFile]]]:

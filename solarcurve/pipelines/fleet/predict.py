@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -15,9 +16,11 @@ import numpy as np
 import pandas as pd
 
 from solarcurve.data.dataset import WeatherRows
-from solarcurve.data.inputs import PlantTables, plant_key, weather_from_files
+from solarcurve.data.inputs import PlantTables, plant_key, weather_from_files, weather_from_frame
+from solarcurve.data.io.frames import Step, as_pandas
 from solarcurve.data.services import open_meteo
 from solarcurve.data.services.weather import HOUR, LatestForecasts
+from solarcurve.data.source import Source
 from solarcurve.data.time.steps import Timing
 from solarcurve.errors import ON_COMMAND_LINE, InputError, SolarcurveError, collect_warnings, suggest
 from solarcurve.formatting import count, list_names, quote
@@ -26,6 +29,7 @@ from solarcurve.models.fitting.candidates import usable_cores
 from solarcurve.models.loading import load_folder
 from solarcurve.models.quantiles.model import FleetTotal
 from solarcurve.models.recent_power import NEEDS_RETRAINING, Recent, parse_lead
+from solarcurve.pipelines.fleet import hiding_main_script
 from solarcurve.pipelines.forecast import Forecast, ForecastPlan, check_days, require_service
 from solarcurve.pipelines.predict import plant_folders, read_correlation, untrained_plants
 
@@ -97,10 +101,10 @@ class FleetRun:
         for message, plants in part._warnings.items():
             self._warnings[message] += plants
 
-    def refuse_unknown_plants(self, *files: PlantTables) -> None:
+    def refuse_unknown_plants(self, *inputs: "PlantTables | PlantFrames") -> None:
         """Rows that name none of the plants."""
         known = set(map(plant_key, self.plants))
-        unknown = {key: it for tables in files for key, it in tables.first_places.items() if key not in known}
+        unknown = {key: it for tables in inputs for key, it in tables.first_places.items() if key not in known}
         for number, (name, place) in enumerate(unknown.values()):
             hint = suggest(name, list(self.plants)[:1000]) if number < _MOST_MESSAGES else ""
             self.failures.append(Failure(name, f"{place}: the fleet has no plant {quote(name)}. {hint}", True))
@@ -140,8 +144,30 @@ class FleetRun:
         return table
 
 
+class PlantFrames:
+    """One frame with the rows of many plants, as `PlantTables` is for files."""
+
+    def __init__(self, frame: pd.DataFrame, column: str, origin: str) -> None:
+        self._frame, self.origin = as_pandas(frame, origin), origin
+        if list(self._frame.columns).count(column) != 1:
+            raise InputError(
+                f"{origin} needs one column {quote(column)} that names each row's plant. Add it, or set by=."
+            )
+        names = pd.Series(self._frame[column].to_numpy(), dtype=object).map(str)
+        self._rows = names.groupby(names.map({name: plant_key(name) for name in names.unique()})).indices
+        self.first_places = {key: (names[own[0]], f"{origin}, row {own[0] + 1}") for key, own in self._rows.items()}
+
+    def of(self, plant: str) -> pd.DataFrame:
+        return self._frame.iloc[self._rows.get(plant_key(plant), [])]
+
+
 def read_recent(
-    curve: PowerCurve, name: str, measured: Path | None, tables: PlantTables, lead: pd.Timedelta | None = None
+    curve: PowerCurve,
+    name: str,
+    measured: Path | PlantFrames | None,
+    tables: PlantTables,
+    lead: pd.Timedelta | None = None,
+    label: str | None = None,
 ) -> Recent | None:
     """A plant that has no history yet is predicted without its measurements."""
     if measured is None:
@@ -149,6 +175,8 @@ def read_recent(
     if curve.recent is None:
         _log.warning(NEEDS_RETRAINING.format(name))
         return None
+    if isinstance(measured, PlantFrames):
+        return Recent(curve.recent.meter.read_series(measured.of(name), label), lead)
     return Recent(curve.recent.meter.read_file(measured, tables.opener(name)), lead)
 
 
@@ -158,7 +186,7 @@ def _grouped(plants_by_message: Mapping[str, list[str]], opening: str) -> list[s
     return lines[:_MOST_MESSAGES] + [f"There are {count(more, 'more message')} like these."] * (more > 0)
 
 
-# `predict` for every plant of a fleet's folder, from files that hold the weather of all.
+# `predict` for every plant of a fleet's folder, from files or a frame with the weather of all.
 
 _MOST_PROCESSES = 8  # each holds the whole weather
 _PLANTS_A_START = 100  # so many take about as long as a process needs to start
@@ -173,14 +201,27 @@ class FleetPrediction:
 @dataclass(frozen=True)
 class _Job:
     folder: Path
-    paths: Sequence[Path]
+    weather: Sequence[Path] | PlantFrames
     by: str | None
     daily: bool
     strict: bool
     snow: bool
-    measured: Path | None
+    measured: Path | PlantFrames | None
     lead: pd.Timedelta | None
     trust: bool
+    label: str | None
+    step: Step
+
+    def read_weather(self, curve: PowerCurve, name: str, tables: PlantTables) -> tuple[WeatherRows, Sequence[Source]]:
+        """A plant's rows, and the layout that they were read by if they are from files."""
+        if not isinstance(self.weather, PlantFrames):
+            site, read = curve.system.site, partial(tables.read_source, name)
+            rows = weather_from_files(curve.sources, self.weather, Path(), curve.timing, site, read, curve.inputs)
+            return rows, curve.sources
+        if not len(own := self.weather.of(name)):
+            raise InputError(f"{self.weather.origin} has no row for this plant in the column {quote(self.by)}.")
+        known = curve.timing, curve.inputs, curve.builder.extra, curve.sources
+        return weather_from_frame(own, self.label, self.step, *known), ()
 
 
 @dataclass(frozen=True)
@@ -192,17 +233,21 @@ class _Predicted:
 
 def predict_fleet(
     folder: Path,
-    paths: Sequence[Path],
+    weather: Sequence[Path] | PlantFrames,
     by: str | None,
     daily: bool = False,
     strict: bool = False,
     snow: bool = True,
-    measured: Path | None = None,
-    lead: str | None = None,
+    measured: Path | PlantFrames | None = None,
+    lead: str | timedelta | None = None,
     trust: bool = False,
+    *,
+    label: str | None = None,
+    step: Step = None,
 ) -> FleetPrediction:
-    """The arguments after `by` are those of `predict_files`."""
-    job = _Job(folder, paths, by, daily, strict, snow, measured, parse_lead(lead, measured is not None), trust)
+    """The arguments after `by` are those of `predict_files`, and `label` and `step` describe frames."""
+    age = parse_lead(lead, measured is not None)
+    job = _Job(folder, weather, by, daily, strict, snow, measured, age, trust, label, step)
     run, plants, sums = FleetRun(folder), dict[str, _Predicted](), FleetTotal()
     for part, predicted in _predict_in_parts(job, list(run.plants)):
         run.add(part)
@@ -213,7 +258,8 @@ def predict_fleet(
     if not daily and any(
         (it.timing.step, it.timing.duration) != (timing.step, timing.duration) for it in plants.values()
     ):
-        _log.warning("There is no total, since the plants' rows last differently. Give all one step, or use --daily.")
+        fix = "--daily" if ON_COMMAND_LINE.get() else "daily_energy"
+        _log.warning(f"There is no total, since the plants' rows last differently. Give all one step, or use {fix}.")
     else:
         for plant in plants.values():
             sums.add(plant.summand)
@@ -225,12 +271,14 @@ def predict_fleet(
 def _predict_in_parts(job: _Job, names: list[str]) -> list[tuple[FleetRun, dict[str, _Predicted]]]:
     """A part for each core. They are processes, since a few days of one plant are mostly Python's own work."""
     processes = min(usable_cores(), _MOST_PROCESSES, len(names) // _PLANTS_A_START)
-    has_pipe = any(path.exists() and not path.is_file() for path in (*job.paths, job.measured) if path)
+    inputs = () if isinstance(job.weather, PlantFrames) else (*job.weather, job.measured)
+    has_pipe = any(isinstance(path, Path) and path.exists() and not path.is_file() for path in inputs)
     if processes < 2 or has_pipe:  # which can be read only once
         return [_predict_part(job, names)]
     own, *others = (part.tolist() for part in np.array_split(names[_PLANTS_A_START:], processes))
     own = names[:_PLANTS_A_START] + own
-    with ProcessPoolExecutor(len(others), get_context("spawn"), _start_process, gc.get_threshold()) as pool:
+    as_here = ON_COMMAND_LINE.get(), *gc.get_threshold()
+    with hiding_main_script(), ProcessPoolExecutor(len(others), get_context("spawn"), _start_process, as_here) as pool:
         waiting = [pool.submit(_predict_part, job, part) for part in others]
         try:
             return [_predict_part(job, own), *(future.result() for future in waiting)]
@@ -238,9 +286,9 @@ def _predict_in_parts(job: _Job, names: list[str]) -> list[tuple[FleetRun, dict[
             raise SolarcurveError("A process that predicted for the fleet died, perhaps for lack of memory.") from None
 
 
-def _start_process(*gc_threshold: int) -> None:
+def _start_process(on_command_line: bool, *gc_threshold: int) -> None:
     gc.set_threshold(*gc_threshold)
-    ON_COMMAND_LINE.set(True)
+    ON_COMMAND_LINE.set(on_command_line)
 
 
 def _predict_part(job: _Job, names: Sequence[str]) -> tuple[FleetRun, dict[str, _Predicted]]:
@@ -248,18 +296,18 @@ def _predict_part(job: _Job, names: Sequence[str]) -> tuple[FleetRun, dict[str, 
     run, weather, power, plants = FleetRun(job.folder, job.trust), PlantTables(job.by), PlantTables(job.by), {}
     for name in names:
         with run.attempt(name):
-            curve, read = run.load(name), partial(weather.read_source, name)
-            rows = weather_from_files(
-                curve.sources, job.paths, Path(), curve.timing, curve.system.site, read, curve.inputs
-            )
-            arguments = rows, job.strict, curve.sources, read_recent(curve, name, job.measured, power, job.lead)
+            curve = run.load(name)
+            rows, files = job.read_weather(curve, name, weather)
+            arguments = rows, job.strict, files, read_recent(curve, name, job.measured, power, job.lead, job.label)
             curve = curve if job.snow else curve.without_snow()
             if job.daily:
                 plants[name] = _Predicted(table := curve.predict_days(*arguments), table, rows.timing)
             else:
                 starts, table = _starts(rows), curve.predict_weather(*arguments)
                 plants[name] = _Predicted(rows.with_unplaced(table), table.set_axis(starts), rows.timing)
-    run.refuse_unknown_plants(weather, power)
+    run.refuse_unknown_plants(
+        weather, power, *(it for it in (job.weather, job.measured) if isinstance(it, PlantFrames))
+    )
     return run, plants
 
 

@@ -5,25 +5,29 @@ import logging
 import math
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
+from numbers import Integral
+from os import PathLike
 from pathlib import Path
 from time import monotonic
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from solarcurve.errors import InputError, SolarcurveError, option
-from solarcurve.formatting import count, list_names
-from solarcurve.models.fitting.candidates import FOLD_STARTS
+from solarcurve.formatting import count, format_table, list_names, number
+from solarcurve.models.fitting.candidates import FOLD_STARTS, available_trainers, require_storable
 from solarcurve.models.pooling import PlantSample, SharedModel, Stage, weather_kind
 from solarcurve.models.quantiles.model import ErrorCorrelation
 from solarcurve.models.scoring.scores import RecentYield, compare_with_neighbours
+from solarcurve.models.train_settings import TrainSettings
 from solarcurve.output import require_folder, write_csv, write_text
 from solarcurve.pipelines.fleet.cluster import LOCAL_PATIENCE, REMOTE_PATIENCE, ClusterError, Dispatcher, connect
-from solarcurve.pipelines.fleet.plants import FleetPlant, find_plants
+from solarcurve.pipelines.fleet.plants import FleetPlant, find_plants, with_frames
 from solarcurve.pipelines.fleet.worker import (
     HeldOut,
     Job,
@@ -35,13 +39,14 @@ from solarcurve.pipelines.fleet.worker import (
     mark_finished,
     train_plant,
 )
-from solarcurve.pipelines.plant_file import PlantFile, first_held_out
+from solarcurve.pipelines.plant_file import PlantFile, PlantLike, first_held_out
 from solarcurve.pipelines.predict import plant_folders, write_correlations, write_untrained
 from solarcurve.pipelines.results import JobOutput
 from solarcurve.pipelines.tracking.job_results import JobResults, checked_copy
 from solarcurve.pipelines.tracking.run_options import RunOptions
 from solarcurve.pipelines.tracking.runs import log_results, to_log_later
 from solarcurve.pipelines.tracking.store import TrackingError, check_store_settings, open_store
+from solarcurve.pipelines.train import given_settings, with_setting_keywords
 from solarcurve.pipelines.training_steps import FEWEST_OWN_DAYS, days_with_power, read_history
 from solarcurve.reports.pages import render_fleet
 
@@ -147,13 +152,13 @@ def _evenly(plants: list[FleetPlant], most: int) -> list[FleetPlant]:
 
 
 def _survey(plant: FleetPlant, plant_file: PlantFile, folder: Path) -> WorkerReply:
-    history = read_history(plant_file)
-    survey = _Survey(
-        weather_kind(history.dataset, plant_file.weather, plant_file.train.context), digest_inputs(plant_file)
-    )
+    settings = plant_file.settings_with(plant.settings, "train")
+    history = read_history(plant_file, settings, **plant.data)
+    kind = weather_kind(history.dataset, plant_file.weather, settings.context)
+    survey = _Survey(kind, digest_inputs(plant, plant_file))
     if days_with_power(history) >= FEWEST_OWN_DAYS:
         dates = history.dates
-        first = first_held_out(dates, plant_file.train.test_from)
+        first = first_held_out(dates, settings.test_from)
         earlier = dates[dates < first]
         folds = [earlier[int((share - _SLACK) * len(earlier))] for share in FOLD_STARTS]
         tested_from = tuple(np.array([*folds, first]).astype(int).tolist())
@@ -163,11 +168,12 @@ def _survey(plant: FleetPlant, plant_file: PlantFile, folder: Path) -> WorkerRep
 
 def _sample_rows(quotas: dict[int, int], plant: FleetPlant, plant_file: PlantFile, folder: Path) -> WorkerReply:
     """For each day in `quotas`, at most so many rows from before it."""
-    history, samples = read_history(plant_file), {}
+    settings = plant_file.settings_with(plant.settings, "train")
+    history, samples = read_history(plant_file, settings, **plant.data), {}
     for until, most_rows in quotas.items():
         past = history.dataset.select(history.row_dates < np.datetime64(until, "D"))
         with suppress(InputError):  # too few days so far
-            samples[until] = PlantSample.of(past, plant_file.system, plant_file.train.context, most_rows)
+            samples[until] = PlantSample.of(past, plant_file.system, settings.context, most_rows)
     return WorkerReply(Outcome(plant.name, "unfinished"), value=samples)
 
 
@@ -236,9 +242,13 @@ class Ranking:
         if report.is_file():
             report.unlink()  # first, so that no kill leaves it beside another ranking
         write_untrained(self._out, {row["name"]: row["status"] for row in rows})
-        write_csv(self._out / "ranking.csv", pd.DataFrame(rows).drop(columns="folder"))
+        write_csv(self._out / "ranking.csv", _ranking_table(self.best_first()))
         write_text(report, page)
         self._saved = monotonic()
+
+
+def _ranking_table(plants: Sequence[Outcome]) -> pd.DataFrame:
+    return pd.DataFrame([asdict(plant) for plant in plants]).drop(columns="folder")
 
 
 def _rank(plant: Outcome) -> tuple[float, str]:
@@ -250,36 +260,131 @@ def _rank(plant: Outcome) -> tuple[float, str]:
 _FAILURES_BEFORE_GIVING_UP = 3  # in a row; each costs seconds when the store is down
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class FleetResult:
+    """What `train_fleet` returns. It prints as the command does.
+
+    Attributes
+    ----------
+    report : pathlib.Path
+        The page that ranks the plants.
+    """
+
     plants: list[Outcome]  # best first
     report: Path
     ui_hint: str | None
     shared_models: list[Outcome]
 
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """The content of ranking.csv by `name`, best first. A plant that went wrong has its `status` and `error`."""
+        return _ranking_table(self.plants).set_index("name")
 
+    def __repr__(self) -> str:
+        rows = (
+            [
+                it.name,
+                it.status,
+                it.pick or "-",
+                number(it.rmse_percent, 2),
+                number(it.skill_percent, 1),
+                it.version or "-",
+            ]
+            for it in self.plants
+        )
+        lines = [
+            format_table(["plant", "status", "pick", "RMSE %", "skill %", "version"], rows, text_columns=3),
+            "Scores cover each plant's held-out daytime rows: RMSE in % of capacity, skill over physics alone.",
+        ]
+        for model in self.shared_models:
+            registered = f"version {model.version}" if model.version else f"not registered. {model.error or ''}"
+            lines.append(f"Shared model: {model.name}, {registered}".rstrip())
+        if alone := [plant.name for plant in self.plants if plant.alone_because]:
+            lines.append(f"Trained alone: {list_names(alone)}. The report says why.")
+        lines.append(f"Report: {self.report}")
+        if self.ui_hint:
+            lines.append(f"To browse the runs: {self.ui_hint}")
+        return "\n".join(lines)
+
+
+@with_setting_keywords
 def train_fleet(
-    plants: Path,
-    out: Path,
-    table: Path | None = None,
+    plants: str | PathLike[str] | Iterable[PlantLike],
+    out: str | PathLike[str],
+    *,
+    table: str | PathLike[str] | None = None,
+    data: Mapping[str, pd.DataFrame] | None = None,
+    label: Literal["start", "end", "center", "instant"] | None = None,
+    extra: Sequence[str] = (),
+    pool: bool = False,
+    client: Any = None,
     scheduler: str | None = None,
     workers: int | None = None,
-    pool: bool = False,
+    track: bool = True,
+    nested: bool = False,
+    tags: Mapping[str, Any] | None = None,
+    experiment: str | None = None,
+    **settings: Any,
 ) -> FleetResult:
-    """Train every plant into OUT/plants/NAME, register each, and write OUT/report.html and OUT/ranking.csv.
+    """Train and register many plants on Dask. A second call skips those that are finished and unchanged.
 
-    With `pool`, the shared models go to OUT/shared/NAME first.
+    A plant that fails does not stop the others. It draws a warning, and has its status in the result's `ranking`.
+    The keywords from `first_day` to `seed` override the keys of every plant's [train] table.
+
+    Parameters
+    ----------
+    plants : list of paths and dicts, or path
+        The plants; or a folder of plant files; or, with `table`, a template.
+    out : path
+        The folder for the results, which `load` opens as a `Fleet`.
+    table : path, optional
+        A file with a row for each plant, whose cells fill the template's `{column}` marks.
+    data : dict of pandas.DataFrame, optional
+        By the plants' names, each as for `train`. A plant without a frame reads its [[data]] tables.
+    label, extra
+        As for `train`. They describe all the frames.
+    pool : bool
+        Let the plants that share a kind of weather learn from each other.
+    client : distributed.Client, optional
+        Your own client of a cluster, whose workers must see `out`. It stays open.
+    scheduler : str, optional
+        The address of a Dask scheduler. Without this or a client, a local cluster is started.
+    workers : int, optional
+        The processes of that local cluster. Default: one for each core, as far as memory allows.
+    track, nested, tags, experiment
+        As for `train`. Each plant gets a run of its own name.
+    **settings
+        Any key of [train].
+
+    Returns
+    -------
+    FleetResult
+
+    Examples
+    --------
+    >>> plants, frames = [plant, plant | {"name": "barn"}], {"roof": frame, "barn": frame}
+    >>> print(solarcurve.train_fleet(plants, "fleet", data=frames, label="start", models=["linear"], track=False))
     """
+    settings, out = given_settings(train_fleet, settings), Path(out)
+    common = TrainSettings.parse(settings, "fleet")  # what is wrong with these is wrong for every plant
+    available_trainers(common.models)
+    require_storable(common)
+    _check_cluster(client, scheduler, workers)
     require_folder(out)
-    found, refusals = find_plants(plants, table, out)
-    ranking = Ranking(plants.resolve().stem, out, found, len(found) + len(refusals))
-    registrar = _Registrar()
+    source = Path(plants) if isinstance(plants, str | PathLike) else plants
+    found, refusals = find_plants(source, None if table is None else Path(table), out)
+    found = [replace(plant, settings=settings) for plant in with_frames(found, refusals, data, label, extra)]
+    name = (source if isinstance(source, Path) else out).resolve().stem
+    ranking = Ranking(name, out, found, len(found) + len(refusals))
+    registrar = _Registrar(RunOptions.if_asked(track, nested=nested, tags=tags, experiment=experiment))
     busy = InputError(f"Another fleet is writing to {out}. Wait for it to end, or choose another {option('out')}.")
     with holding(out / ".fleet.lock", 0, busy):
         for refusal in refusals:
             ranking.add(Outcome(refusal.name, "refused", refusal.error))
         if found:
-            _train_all(found, out.resolve() / "plants", scheduler, workers, pool, registrar, ranking)
+            cluster = connect(scheduler, workers, len(found), client)
+            patience = LOCAL_PATIENCE if scheduler is None and client is None else REMOTE_PATIENCE
+            _train_all(found, out.resolve() / "plants", cluster, patience, pool, registrar, ranking)
         else:
             ranking.save()
     outcomes = ranking.best_first()
@@ -291,18 +396,26 @@ def train_fleet(
     return FleetResult(outcomes, out / "report.html", registrar.ui_hint, ranking.shared_models)
 
 
+def _check_cluster(client: Any, scheduler: str | None, workers: int | None) -> None:
+    ways = {"workers": workers, "scheduler": scheduler, "client": client}
+    if len(given := [option(name) for name, it in ways.items() if it is not None]) > 1:
+        raise InputError(f"{given[0]} cannot go with {given[1]}, since each chooses a cluster. Leave one out.")
+    if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
+        raise InputError(f"{option('workers')} must be 1 or more, but it is {workers!r}.")
+
+
 def _train_all(
     plants: Sequence[FleetPlant],
     folders: Path,
-    scheduler: str | None,
-    workers: int | None,
+    cluster: AbstractContextManager[Any],
+    patience: float,
     pool: bool,
     registrar: "_Registrar",
     ranking: Ranking,
 ) -> None:
-    with connect(scheduler, workers, len(plants)) as client:
+    with cluster as client:
         folders.mkdir(parents=True, exist_ok=True)
-        dispatch = partial(Dispatcher, client, folders, REMOTE_PATIENCE if scheduler else LOCAL_PATIENCE)
+        dispatch = partial(Dispatcher, client, folders, patience)
         dispatcher, alone_because = None, {}
         try:
             ranking.save()  # an earlier run's report would link to folders that are about to change
@@ -337,23 +450,25 @@ def _train_all(
 
 
 class _Registrar:
-    """Registers plants one by one, until the store seems to be down."""
+    """Registers plants one by one, until the store seems to be down. Without a `run`, it registers none."""
 
-    def __init__(self) -> None:
-        check_store_settings()
-        self._run = RunOptions.of()
+    def __init__(self, run: RunOptions | None) -> None:
+        if run:
+            check_store_settings()
+        self._run = run
         self.ui_hint: str | None = None
         self._failures = 0
 
     def prepare(self) -> None:
         """Import MLflow and create its store while the first plants train."""
-        with suppress(SolarcurveError), open_store(create=True):
-            pass
+        if self._run:
+            with suppress(SolarcurveError), open_store(create=True):
+                pass
 
     def register(self, reply: WorkerReply) -> Outcome:
         """Register what the worker delivered, and nothing that has taken its place."""
         outcome, folder = reply.outcome, reply.outcome.folder
-        if folder is None:
+        if folder is None or self._run is None:
             return outcome
         try:
             with checked_copy(folder) as results:

@@ -6,6 +6,7 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
+from multiprocessing import parent_process
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -66,11 +67,14 @@ def mark_finished(folder: Path, metrics: dict[str, Any], inputs: str) -> None:
     write_text(folder / _FINISHED_MARK, _fingerprint(metrics, inputs))
 
 
-def digest_inputs(plant: PlantFile) -> str:
-    """Changes with the settings, the contents of the data files and the release; not with comments or file times."""
-    digest = hashlib.sha256(f"{__version__} {plant.model_dump_json()}".encode())
-    for source in plant.data:
-        for path in find_files(source.path, plant.folder):
+def digest_inputs(plant: FleetPlant, plant_file: PlantFile) -> str:
+    """Changes with the settings, the contents of the data and the release; not with comments or file times."""
+    from dask.base import tokenize
+
+    digest = hashlib.sha256(f"{__version__} {plant_file.model_dump_json()}".encode())
+    digest.update(tokenize(plant.data, plant.settings).encode())
+    for source in () if plant.data else plant_file.data:
+        for path in find_files(source.path, plant_file.folder):
             with path.open("rb") as data:
                 digest.update(hashlib.file_digest(data, "sha256").digest())
     return digest.hexdigest()
@@ -97,8 +101,9 @@ def finished_metrics(folder: Path, inputs: str) -> dict[str, Any] | None:
 Status = Literal["trained", "unchanged", "refused", "failed", "unregistered", "unfinished"]
 _LOCK_SECONDS = 600
 
-# A plant's warnings are in its report. Without a handler, Python would print them all, with no plant's name.
-logging.getLogger("solarcurve").addHandler(logging.NullHandler())
+# A plant's warnings are in its report. Without a handler, a worker would print them all, with no plant's name.
+if parent_process():
+    logging.getLogger("solarcurve").addHandler(logging.NullHandler())
 
 
 @dataclass(frozen=True)
@@ -140,7 +145,7 @@ Job = Callable[[FleetPlant, PlantFile, Path], WorkerReply]
 def run_job(job: Job, plant: FleetPlant, folder: Path, coordinator_version: str) -> WorkerReply:
     try:
         _require_fit_worker(folder, coordinator_version)
-        return job(plant, PlantFile.from_text(plant.text, plant.path), folder)
+        return job(plant, plant.read_file(), folder)
     except MemoryError:
         return WorkerReply(Outcome(plant.name, "failed", "Its worker ran out of memory. Give each worker more."))
     except (SolarcurveError, OSError) as error:
@@ -151,11 +156,12 @@ def train_plant(plant: FleetPlant, plant_file: PlantFile, folder: Path) -> Worke
     """Train one plant into `folder`, unless that holds the result of the same inputs already."""
     check_name(plant_file.name)
     with holding_plant(folder, _LOCK_SECONDS):
-        inputs = digest_inputs(plant_file) + (checksum(plant.shared / "model") if plant.shared else "")
+        inputs = digest_inputs(plant, plant_file) + (checksum(plant.shared / "model") if plant.shared else "")
         status: Status = "unchanged"
         if (metrics := finished_metrics(folder, inputs)) is None:
             # Dask runs a plant per thread already.
-            metrics = train(plant_file, folder, shared=plant.shared, track=False, threads=1).metrics
+            keywords = {**plant.data, **plant.settings}
+            metrics = train(plant_file, folder, shared=plant.shared, track=False, threads=1, **keywords).metrics
             mark_finished(folder, metrics, inputs)
             status = "trained"
         held_out = HeldOut.read(folder, plant_file, metrics) if "held_out" in metrics else None

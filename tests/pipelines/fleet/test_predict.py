@@ -214,3 +214,31 @@ def test_a_service_that_fails_is_not_asked_again_and_the_plants_so_far_keep_thei
     fleet = json.loads(finished.out)
     assert (finished.status, len(service.requests), fleet["name"]) == (1, 2, "partial total")
     assert [[it["name"] for it in fleet[key]] for key in ("plants", "failed")] == [NAMES[:1], NAMES[1:]]
+
+
+def long_frame():
+    return pd.concat([weather_of(name).assign(roof=name) for name in NAMES]).sort_index(kind="stable")
+
+
+@pytest.mark.parametrize("daily", [False, True])
+def test_a_loaded_fleet_gives_from_frames_what_the_command_gives_from_files(cli, daily):
+    power = pd.concat([(0.7 * LATER[["power_kw"]][:30]).assign(roof=name) for name in NAMES[:2]])
+    power.to_csv("power.csv", index_label="time")
+    assert cli(*PREDICT, "--measured", "power.csv", *["--daily"] * daily).status == 0
+    fleet = solarcurve.load("out")
+    table = (fleet.daily_energy if daily else fleet.predict)(long_frame(), by="roof", measured=power)
+    assert list(table["roof"].unique()) == [*fleet.names, "total"] == [*NAMES, "total"]
+    for name, rows in predicted("date" if daily else "time").items():
+        own = table[table["roof"] == name].drop(columns="roof")
+        assert list(pd.DatetimeIndex(own.index)) == list(rows.index)
+        assert own.to_numpy() == pytest.approx(rows.to_numpy(), rel=1e-4, abs=1e-4)
+
+
+def test_a_frame_that_lacks_a_plant_gives_a_partial_total_or_is_refused(caplog):
+    fleet, weather = solarcurve.load("out"), long_frame().replace({"roof": {"barn": "bran"}})
+    assert list(fleet.predict(weather, by="roof")["roof"].unique()) == [*NAMES[:2], "partial total"]
+    assert 'no plant "bran". Did you mean "barn"?' in caplog.text
+    with pytest.raises(solarcurve.InputError, match="No prediction for"):
+        fleet.predict(weather, by="roof", strict=True)
+    with pytest.raises(solarcurve.InputError, match='needs one column "plant"'):
+        fleet.predict(weather)
