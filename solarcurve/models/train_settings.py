@@ -141,7 +141,8 @@ class TrainSettings(Settings):
 
     def as_flag_values(self) -> dict[str, Any]:
         """The keys that are set, each with its value as the command line takes it."""
-        values = self.model_dump(mode="json", exclude_none=True) | {"exclude": spell_ranges(self.exclude)}
+        values = self.model_dump(mode="json", exclude_none=True)
+        values["exclude"] = spell_ranges(self.exclude)
         for name in _TABLES:
             if isinstance(values.get(name), dict):
                 values[name] = [f"{key}={it}" for key, it in values[name].items() if it is not None]

@@ -181,7 +181,7 @@ def test_a_fleet_and_by_go_together(cli):
     assert (nameless.status, "--by plant" in nameless.err, Path("predicted.csv").exists()) == (2, True, False)
     assert "is not one" in cli("predict", "out/plants/barn", *PREDICT[2:]).err
     with pytest.raises(solarcurve.InputError, match="holds a whole fleet"):
-        solarcurve.load("out")
+        solarcurve.forecast("out")
 
 
 @pytest.fixture
