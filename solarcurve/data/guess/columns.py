@@ -11,7 +11,7 @@ from solarcurve.data.guess.logs import Log
 from solarcurve.data.io.table import Field, letters, words
 from solarcurve.data.source import Column
 from solarcurve.data.time.steps import DAY
-from solarcurve.data.units import IRRADIANCES, UNITS, spell_unit, standard_unit
+from solarcurve.data.units import DRIVERS, IRRADIANCES, UNITS, spell_unit, standard_unit
 
 _IRRADIANCE = (
     r"irr|radia[tcz]|(\b|sol|solar|glo)rad\b|strahlung|rayonnement|insolation|pyranometer|straling"
@@ -80,9 +80,20 @@ def guess_weather(log: Log, taken: tuple[str, ...]) -> dict[str, ColumnGuess]:
     claims["temp_air"] = [it for it in claims.get("temp_air", []) if _is_of_air(log, it[0], is_of_equipment)]
     guesses = {}
     for name in filter(claims.get, UNITS):
-        (best, course), *others = sorted(claims[name], key=lambda it: _rank(name, it[0]))
-        guesses[name] = _with_unit(name, log, best, course, tuple(it.name for it, _ in others))
+        ranked = sorted(claims[name], key=lambda it: _rank(name, it[0]))
+        for field, course in ranked:
+            guess = _with_unit(name, log, field, course, tuple(it.name for it, _ in ranked if it is not field))
+            if name in DRIVERS or _is_possible(name, log, guess, course):
+                guesses[name] = guess
+                break
     return guesses
+
+
+def _is_possible(name: str, log: Log, guess: ColumnGuess, course: Course) -> bool:
+    """Whether the reader would accept it. A broken sensor that a curve can do without must not cost the whole file."""
+    values, units = log.numbers(guess.column.column[0]), UNITS[name]
+    values = np.diff(values).clip(0) if guess.column.cumulative else values
+    return guess.column.unit in fitting_units(name, lambda unit: units[unit].to_standard(values, course.step_hours))
 
 
 def _may_be_light(course: Course) -> bool:

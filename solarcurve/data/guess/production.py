@@ -29,7 +29,8 @@ _RATE = r"power|leistung|puissance|pot[eê]n[cz]|vermogen|watt|мощност|�
 _OUTPUT = rf"{_ENERGY}|{_RATE}|produ[ckz]|generat|erzeug|opwek|выработк|发电|発電|발전"
 _SOLAR = r"solar|\bpv|output"
 _EXPORT = r"export|inject|feed|einspeis|teruglever|immess|immission|vertid|\bto grid|\b2 8 \d"
-_OTHER_USE = r"consum|verbrauch|purchas|import|charg|load|batter|bezug|expected|forecast|predict|estimat|clear"
+_MODELLED = r"expected|forecast|predict|estimat|clear|theor|simul"
+_OTHER_USE = rf"consum|verbrauch|purchas|import|charg|load|batter|bezug|{_MODELLED}"
 # These follow the sun as well.
 _OTHER_QUANTITY = (
     r"volt|spannung|current|strom\b|\bamp|\b[uvi] ?([ad]c|pv|mp|sc|oc)|elevation|altitude|\b(uvi?|lux|sun)\b|sunshine"
@@ -42,6 +43,8 @@ _ROLE = rf"{_OUTPUT}|{_SOLAR}|{_EXPORT}|{_OTHER_USE}|^([ad]c|[km]?wh?)$|input|ac
 
 _NEAR_FIT = 0.1  # of R², within which two candidates follow the sun equally well
 _NEAR_SIZE = 0.85  # such as AC to DC
+_LEAST_RATIO = 0.7  # of output to what a model of it, or its DC side, gives
+_MOST_UNEQUAL = 5  # between two arrays that only their values show to be such
 _NEAR_HOURS = 0.75  # of the hours in which one array produces, the share in which another on its site does
 _OF_CAPACITY = (0.1, 1.3)  # where a peak lies
 _OF_EITHER = (500, 1500)  # the peak of a balcony in W, and of a central inverter in kW
@@ -115,9 +118,11 @@ def guess_production(logs: Sequence[Log], answers: Answers) -> Production | None
         best = _sum([best, *siblings])
         others = [it for it in others if not any(it is sibling for sibling in siblings)]
     unit, reason = _unit(best, sunny, answers)
-    doubt = None if answers.power else _doubt(best, answers) if sunny or unjudged else "it does not follow the sun"
-    if doubt:
-        question = f"{doubt}. If it is the plant's output, give --power {quote(best.names[0])}"
+    doubt = _doubt(best, others, answers) if sunny or unjudged else "it does not follow the sun"
+    if doubt and not answers.power:
+        question = f"{doubt}. Give --power with the plant's output, be it {quote(best.names[0])} or another column"
+    elif sunny and not (answers.power or answers.where) and (use := _use_beside_export(best, others)):
+        question = f"this is export, and {quote(use.title)} may take more of the output. Give --power for each part"
     course, scale = best.course, best.course.sign
     if unit == SHARE and answers.capacity_kw:
         unit, scale = "kW", scale * answers.capacity_kw
@@ -209,7 +214,7 @@ def _summed_over_columns(candidates: Sequence[Candidate]) -> list[Candidate]:
     def kind(candidate: Candidate) -> object:
         name = _unnumbered(candidate.names[0])
         is_part = names_inverters(name, ()) or (candidate.is_named and not re.search(_PLANTS, name))
-        return id(candidate.logs[0]), name if is_part else candidate.names
+        return id(candidate.logs[0]), name if is_part and "#" in name else candidate.names
 
     keys = list(map(kind, candidates))
     return [_sum(parts) for group in _gathered(candidates, keys) for parts in _without_their_total(group)]
@@ -241,8 +246,8 @@ def _siblings(best: Candidate, others: Sequence[Candidate]) -> list[Candidate]:
 
     def split(candidate: Candidate) -> tuple[set[str], set[str]]:
         """The words that give its role, and the rest."""
-        found = {it for it in candidate.text.split() if not it.isdigit()}
-        roles = {it for it in found if re.search(_ROLE, it)}
+        found = {it for it in candidate.text.replace("solar", "pv").split() if not it.isdigit()}
+        roles = {it for it in found if re.search(_ROLE, it) or names_inverters(it, ())}
         return roles, found - roles
 
     def kind(candidate: Candidate) -> object:
@@ -254,13 +259,15 @@ def _siblings(best: Candidate, others: Sequence[Candidate]) -> list[Candidate]:
         mine, its = split(best)[1], split(candidate)[1]
         return bool(mine - its and its - mine) and not re.search(_PLANTS, " ".join(mine ^ its))
 
-    if not best.is_named or any(re.search(_PLANTS, words(column)) for column in best.logs[0].labels):
+    if any(re.search(_PLANTS, words(column)) for column in best.logs[0].labels):
         return []
     found: list[Candidate] = []
     for it in others:
         # Counters of the day and of the lifetime rise alike.
         is_repeat = it.course.is_counter and any(_have_one_total([it], known) for known in (best, *found))
-        if kind(it) == kind(best) and is_named_apart(it) and not is_repeat:
+        may_be_output = best.is_named or it.course.fit > best.course.fit - _NEAR_FIT
+        shares_day = hours_apart(it.course.noon, best.course.noon) < 2 * SAME_NOON
+        if kind(it) == kind(best) and is_named_apart(it) and may_be_output and shares_day and not is_repeat:
             found.append(it)
     return [] if found[1:] and _have_one_total(found, best) else found
 
@@ -272,10 +279,13 @@ def _have_one_total(parts: Sequence[Candidate], whole: Candidate) -> bool:
 def _ask_about_siblings(best: Candidate, siblings: Sequence[Candidate]) -> str | None:
     """A question, unless the values show each to be an array of its own."""
     for it in siblings:
-        if it.course.lit_hours < _NEAR_HOURS * best.course.lit_hours:
-            other_use = "something that runs on surplus"
-        elif it.course.total > _NEAR_SIZE * best.course.total and hours_apart(it.course.noon, best.course.noon) < 1:
+        faces_alike = hours_apart(it.course.noon, best.course.noon) < 1
+        if not _NEAR_HOURS * best.course.lit_hours < it.course.lit_hours < best.course.lit_hours / _NEAR_HOURS:
+            other_use = "a load"
+        elif faces_alike and it.course.total > _LEAST_RATIO * best.course.total:
             other_use = "the same output again"
+        elif not best.is_named and (faces_alike or it.course.total < best.course.total / _MOST_UNEQUAL):
+            other_use = "another quantity"
         else:
             continue
         label = next(iter(best.logs[0].labels), None) if best.is_value_column else None
@@ -343,14 +353,22 @@ def _has_rivals(best: Candidate, others: Sequence[Candidate]) -> bool:
     return not best.is_value_column or any(re.search(_PLANTS, words(column)) for column in best.logs[0].labels)
 
 
-def _doubt(best: Candidate, answers: Answers) -> str | None:
+def _use_beside_export(best: Candidate, others: Sequence[Candidate]) -> Candidate | None:
+    """Where no column gives production, one that shows the site to keep some of it, such as a battery's charging."""
+    if not re.search(_EXPORT, best.text):
+        return None
+    uses = (it for it in others if it.is_named and not re.search(f"{_EXPORT}|{_MODELLED}", it.text))
+    return next((it for it in uses if it.course.sign > 0 and it.course.is_on_time(best.course.noon)), None)
+
+
+def _doubt(best: Candidate, others: Sequence[Candidate], answers: Answers) -> str | None:
     """Why a series that follows the sun, and that no name calls power, may be something else."""
     log = best.logs[0]
     if best.is_named:
         return None
     if any(weather_named(it) not in (None, "temp_air", "temp_module") for it in log.fields):
         return "it follows the sun, but stands among weather"
-    is_sized = best.course.is_counter or answers.unit or answers.capacity_kw
+    is_sized = best.course.is_counter or ((answers.unit or answers.capacity_kw) and not others)
     if _OF_LIGHT[0] < best.course.peak < _OF_LIGHT[1] and not is_sized:
         return "it follows the sun, but may be irradiance"
     return None

@@ -30,6 +30,8 @@ DAYS = list(zip(TIMES[::48], KW.reshape(4, 48) / 2, strict=True))
 
 COUNTER = (9000 + KW.cumsum() / 2).round(3)
 
+FLOWS = ["PV to grid (kW)", "PV to battery (kW)"]
+
 HOME_ASSISTANT = "entity_id,state,last_changed"
 
 EXPORTS = {
@@ -123,6 +125,24 @@ EXPORTS = {
         (f"{t},{east / 2},{west / 2},0.4" for t, east, west in zip(UTC, np.roll(KW, -3), np.roll(KW, 3), strict=True)),
     ),
     "arrays on two buildings": lines("t,Dach (kW),Garage (kW)", (f"{t},{p * 0.75},{p / 4}" for t, p in ROWS)),
+    "arrays with bare names": lines(
+        "t,Ost,West",
+        (f"{t},{east / 2},{west / 2}" for t, east, west in zip(UTC, np.roll(KW, -3), np.roll(KW, 3), strict=True)),
+    ),
+    "arrays called solar and PV": lines(
+        "t,Solar Dach (kW),PV Garage (kW)", (f"{t},{p * 0.75},{p / 4}" for t, p in ROWS)
+    ),
+    "names that differ by a sign": lines("t,Solar [kW],Solar+ [kW]", (f"{t},{p},{p}" for t, p in ROWS)),
+    "output beside a model of it": lines(
+        "t,Theoretical Yield (kWh),Inverter Yield (kWh)", (f"{t},{p * 0.8:.3f},{p / 2}" for t, p in ROWS)
+    ),
+    "a load by night": lines(
+        "t,Roof (kW),Lamps (kW)",
+        (f"{t},{p},{load / 3:.2f}" for (t, p), load in zip(ROWS, np.roll(KW, 24), strict=True)),
+    ),
+    "export beside import by night": lines(
+        "t,Export (kW),Import (kW)", (f"{t},{p},{load}" for (t, p), load in zip(ROWS, np.roll(KW, 24), strict=True))
+    ),
     "arrays beside their total": lines(
         "t,Hof (kW),Dach (kW),Garage (kW)", (f"{t},{p},{p * 0.75},{p / 4}" for t, p in ROWS)
     ),
@@ -319,6 +339,7 @@ def test_home_assistants_statistics_and_states_peak_at_the_same_hour(files):
         ("airtemp,windSpeed,glorad", "14,3.1,{g}", {"temp_air", "wind_speed", "ghi"}),
         ("irradiance_time_offset,GHI,UV index", "0.2,{g},{p}", {"ghi"}),
         ("temp,clouds_all", "14,{c}", {"temp_air", "cloud_cover"}),
+        ("Power,module_temp (°C),ambient_temp (°C)", "{p},18{g:.0f},14", {"power_kw", "temp_air"}),
         ("Temperature,Power", "31,{p}", {"power_kw"}),
     ],
 )
@@ -337,11 +358,23 @@ def test_weather_is_mapped_only_where_it_is_sure(files, header, cells, mapped):
     [
         ("Roof (kW),Boiler (kW)", lambda p: f"{p},{max(p - 2.5, 0):.2f}", {}, "--power", {"power": ["Roof (kW)"]}),
         ("Dach (kW),Modell (kW)", lambda p: f"{p},{p * 0.97:.2f}", {}, "--power", {"power": ["Dach (kW)"]}),
+        ("Dach,Garage", lambda p: f"{p * 0.75},{p / 4}", {}, "--power", {"power": ["Dach", "Garage"]}),
+        ("light,roof", lambda p: f"{p * 200},{p}", {"unit": "kW"}, "--power", {"power": ["roof"]}),
+        (",".join(FLOWS), lambda p: f"{p * 0.75},{p / 4}", {}, "this is export", {"power": FLOWS}),
         ("value", lambda p: p / 4, {}, "--unit share", {"unit": "share", "capacity": 4}),
         ("power", lambda p: p / 4, {"capacity": 4}, "--unit share", {"unit": "share", "capacity": 4}),
         ("production", lambda p: p * 500, {"capacity": 5}, "W or Wh", {"unit": "Wh"}),
     ],
-    ids=["surplus", "measured twice", "share", "share that fits as kW", "energy that fits as power"],
+    ids=[
+        "surplus",
+        "measured twice",
+        "bare names",
+        "light",
+        "flows",
+        "share",
+        "share that fits as kW",
+        "energy that fits as power",
+    ],
 )
 def test_what_the_values_leave_open_is_asked_and_a_flag_answers_it(files, header, cells, given, flag, answer):
     text = lines(f"t,{header}", (f"{t},{cells(p)}" for t, p in ROWS))
