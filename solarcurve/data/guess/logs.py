@@ -215,6 +215,7 @@ def is_written_on_change(times: np.ndarray, values: np.ndarray, is_counter: bool
 # A long table, which has rows for each sensor, register, inverter or plant.
 
 _MOST_REGISTERS = 20
+PLANTS = r"plant|site|station|system|customer|house|anlage|location"  # in a heading's words
 
 
 def split_log(log: Log, taken: Collection[str]) -> list[Log]:
@@ -234,7 +235,8 @@ def split_log(log: Log, taken: Collection[str]) -> list[Log]:
         series, distinct = pd.MultiIndex.from_arrays([labels[key] for key in keys]).factorize()
         if len(distinct) <= MAX_MEMBERS and _are_series(replace(log, rows=rows), keys, series):
             groups = [[number] for number in range(len(distinct))]
-            if len(keys) == 1 and len(groups) <= _MOST_REGISTERS and tells_rows_apart(times, series):
+            may_take_turns = len(keys) == 1 and len(groups) <= _MOST_REGISTERS and not _follow_each_other(series)
+            if may_take_turns and tells_rows_apart(times, series):
                 groups = _taking_turns(list(distinct.get_level_values(0)), series, on_steps(times, series))
             return [
                 replace(
@@ -254,15 +256,24 @@ def _rows_with_readings(log: Log) -> np.ndarray:
 
 
 def _are_series(log: Log, keys: tuple[str, ...], series: np.ndarray) -> bool:
-    """They share their stamps; or, with stamps of their own, they are written one below the other for one period."""
+    """They share their stamps; or, with stamps of their own, they are written one below the other for one period.
+
+    Periods that follow each other are one series, unless the heading says that they are of different plants.
+    """
     if log.table.declared.holds:
         return letters(keys[0]) == "entityid"
     if tells_rows_apart(log.times, series):
         return True
+    if _follow_each_other(series):
+        return bool(re.search(PLANTS, words(keys[0])))
     in_file_order = series[np.argsort(log.table.lines[log.rows], kind="stable")]
-    are_blocks = np.count_nonzero(np.diff(in_file_order)) == series.max()
+    are_blocks = _follow_each_other(in_file_order)
     are_interleaved = np.count_nonzero(np.diff(series)) > 10 * series.max()
     return bool(are_blocks and are_interleaved and pd.MultiIndex.from_arrays([log.times, series]).is_unique)
+
+
+def _follow_each_other(series: np.ndarray) -> bool:
+    return bool(np.count_nonzero(np.diff(series)) == series.max())
 
 
 def _taking_turns(names: list[str], series: np.ndarray, times: np.ndarray) -> list[list[int]]:

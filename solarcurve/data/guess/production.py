@@ -14,7 +14,7 @@ import numpy as np
 
 from solarcurve.data.guess.columns import NOT_A_READING, ColumnGuess, unit_named, weather_named
 from solarcurve.data.guess.daylight import SAME_NOON, Course, hours_apart
-from solarcurve.data.guess.logs import Log
+from solarcurve.data.guess.logs import PLANTS, Log
 from solarcurve.data.io.files import names_inverters
 from solarcurve.data.io.table import Field, Table, words
 from solarcurve.data.source import Column
@@ -37,7 +37,6 @@ _OTHER_QUANTITY = (
 )
 _NEVER_POWER = r"factor|reactive|apparent|blind|efficien|ratio\b|specific|revenue|co2|\b(k?var?h?|kwp|eur|usd)\b"
 _OTHER_UNIT = r"[(\[]\s*(m?a|k?v|hz|%|h|°)\s*[)\]]"
-_PLANTS = r"plant|site|station|system|customer|house|anlage|location"
 # A word that says which quantity a series is, or where in the circuit it is measured. Any other may name an array.
 _ROLE = rf"{_OUTPUT}|{_SOLAR}|{_EXPORT}|{_OTHER_USE}|^([ad]c|[km]?wh?)$|input|activ|grid|netz|total|gesamt|sum|^all$"
 
@@ -186,19 +185,24 @@ def _unnumbered(name: str) -> str:
 
 
 def _gathered(candidates: Sequence[Candidate], keys: Sequence[object]) -> list[list[Candidate]]:
-    """Those with the same key together, if they are of one kind and peak at about the same hour."""
+    """Those with the same key together, if they are of one kind and run together."""
     groups: list[tuple[object, list[Candidate]]] = []
     for candidate, key in zip(candidates, keys, strict=True):
         course = candidate.course
         kind = (key, candidate.unit, course.sign, course.is_counter)
-        alike = (
-            it for own, it in groups if own == kind and not hours_apart(it[0].course.noon, course.noon) > SAME_NOON
-        )
+        alike = (it for own, it in groups if own == kind and _run_together(it[0], candidate))
         if group := next(alike, None):
             group.append(candidate)
         else:
             groups.append((kind, [candidate]))
     return [group for _, group in groups]
+
+
+def _run_together(one: Candidate, other: Candidate) -> bool:
+    """Whether their periods overlap, and they peak at about the same hour."""
+    mine, its = one.logs[0].times, other.logs[0].times
+    overlap = max(mine.min(), its.min()) <= min(mine.max(), its.max())
+    return bool(overlap and not hours_apart(one.course.noon, other.course.noon) > SAME_NOON)
 
 
 def _without_their_total(parts: list[Candidate]) -> list[list[Candidate]]:
@@ -213,7 +217,7 @@ def _summed_over_columns(candidates: Sequence[Candidate]) -> list[Candidate]:
 
     def kind(candidate: Candidate) -> object:
         name = _unnumbered(candidate.names[0])
-        is_part = names_inverters(name, ()) or (candidate.is_named and not re.search(_PLANTS, name))
+        is_part = names_inverters(name, ()) or (candidate.is_named and not re.search(PLANTS, name))
         return id(candidate.logs[0]), name if is_part and "#" in name else candidate.names
 
     keys = list(map(kind, candidates))
@@ -226,7 +230,7 @@ def _summed_over_rows(candidates: Sequence[Candidate]) -> list[Candidate]:
     def kind(column: str, labels: tuple[str, ...]) -> object:
         if names_inverters(column, labels):
             return None
-        return labels if re.search(_PLANTS, words(column)) else tuple(map(_unnumbered, labels))
+        return labels if re.search(PLANTS, words(column)) else tuple(map(_unnumbered, labels))
 
     def label_keys(candidate: Candidate) -> object:
         labels = candidate.logs[0].labels
@@ -257,9 +261,9 @@ def _siblings(best: Candidate, others: Sequence[Candidate]) -> list[Candidate]:
 
     def is_named_apart(candidate: Candidate) -> bool:
         mine, its = split(best)[1], split(candidate)[1]
-        return bool(mine - its and its - mine) and not re.search(_PLANTS, " ".join(mine ^ its))
+        return bool(mine - its and its - mine) and not re.search(PLANTS, " ".join(mine ^ its))
 
-    if any(re.search(_PLANTS, words(column)) for column in best.logs[0].labels):
+    if any(re.search(PLANTS, words(column)) for column in best.logs[0].labels):
         return []
     found: list[Candidate] = []
     for it in others:
@@ -350,7 +354,7 @@ def _has_rivals(best: Candidate, others: Sequence[Candidate]) -> bool:
     are_parts = sum(len(it.logs) for it in alike) > 1
     if not alike or (are_parts and _have_one_total(alike, best)):
         return False
-    return not best.is_value_column or any(re.search(_PLANTS, words(column)) for column in best.logs[0].labels)
+    return not best.is_value_column or any(re.search(PLANTS, words(column)) for column in best.logs[0].labels)
 
 
 def _use_beside_export(best: Candidate, others: Sequence[Candidate]) -> Candidate | None:
@@ -447,7 +451,8 @@ def _ask_about_unit(candidate: Candidate, capacity_kw: float | None) -> str | No
     if not capacity_kw:
         if may_be_share:
             return f"in kW, kWh or MW, or a share of the capacity. Give --unit; or --capacity and --unit {SHARE}"
-        is_either = _OF_EITHER[0] < _hourly_peak(candidate) < _OF_EITHER[1] and not _logs_watts(candidate)
+        most = np.inf if course.is_counter else _OF_EITHER[1]  # a large plant's meter counts kWh with a fraction
+        is_either = _OF_EITHER[0] < _hourly_peak(candidate) < most and not _logs_watts(candidate)
         return f"in {usual} or k{usual}. Give --unit or --capacity" if is_either else None
     fitting = [it for it in ("W", "kW", "MW") if _fits(course, it, capacity_kw)]
     if fitting and _may_be_amount(candidate) and _fits(course, f"{fitting[0]}h", capacity_kw):

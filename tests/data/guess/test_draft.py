@@ -383,6 +383,16 @@ def test_what_the_values_leave_open_is_asked_and_a_flag_answers_it(files, header
     assert energy(drafted(files, text, **answer)) == pytest.approx(KWH)
 
 
+def test_counters_of_two_plants_in_different_years_are_not_summed_and_their_unit_is_asked(files):
+    text = lines(
+        "site,Date,Energy",
+        (f"R{year},20{year}{t[4:]},{c * 1000.37:.3f}" for year in (23, 24) for t, c in zip(UTC, COUNTER, strict=True)),
+    )
+    asked = "".join(write_plant_file([files.write(text)], files.folder / "plant.toml", 52, 5).to_fill_in)
+    assert "--where" in asked and "Wh or kWh" in asked
+    assert energy(drafted(files, text, where=["site=R23"], unit="kWh")) == pytest.approx(KWH * 1000.37)
+
+
 def test_error_codes_at_noon_cost_a_counter_no_energy(files):
     codes = {22: -1.8e17, 70: -1.8e17, 71: -1.8e17, 120: 2**32 / 100}
     text = lines("time,total_yield_kwh", (f"{t},{codes.get(n, COUNTER[n])}" for n, t in enumerate(UTC)))
