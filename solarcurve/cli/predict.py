@@ -20,7 +20,7 @@ from solarcurve.cli.common import (
     print_json,
     refuse_to_overwrite,
 )
-from solarcurve.errors import collect_warnings
+from solarcurve.errors import InputError, collect_warnings
 from solarcurve.output import write_csv
 
 if TYPE_CHECKING:
@@ -48,6 +48,9 @@ def predict(
     lead: Annotated[
         str | None, option("SPAN", "Use only measurements this old, such as 3h. Default: one step.")
     ] = None,
+    details: Annotated[
+        bool, typer.Option("--details", help="Add k_PV, and the parts that the power sums from.")
+    ] = False,
     trust: TrustFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -56,7 +59,9 @@ def predict(
 
     refuse_to_overwrite(out, "weather", *weather)
     refuse_to_overwrite(out, "measured", measured)
-    options, fleet = (daily, strict, not no_snow, measured, lead, trust), None
+    if details and daily:
+        raise InputError("--details explains rows of power, so it cannot go with --daily. Leave out one.")
+    options, fleet = (daily, strict, not no_snow, measured, lead, trust, details), None
     with collect_warnings() as warnings:
         if names_a_fleet(model, by):
             from solarcurve.pipelines.fleet.predict import predict_fleet
@@ -65,7 +70,7 @@ def predict(
         predicted = fleet.table if fleet else predict_files(model, weather, *options)
     write_csv(out, predicted)
     if as_json:
-        empty = int(predicted.isna().any(axis=1).sum())
+        empty = int(predicted.drop(columns="k_pv", errors="ignore").isna().any(axis=1).sum())
         failed = {"failed": describe_failures(fleet.failures)} if fleet else {}
         print_json({"out": out, "rows": len(predicted), "empty": empty, "warnings": warnings, **failed})
     else:

@@ -183,6 +183,11 @@ class FeatureBuilder:
             snow=snow,
         )
 
+    def without_floor(self, power_clear_kw: np.ndarray) -> np.ndarray:
+        """The clear-sky power itself, from the one that `Predictors` holds."""
+        floor_kw = self.clear_power_floor * (self.system.plant.total_dc_kw or 0)
+        return np.sqrt((power_clear_kw - floor_kw) * (power_clear_kw + floor_kw))
+
     def _context(
         self, days: Days, chain: Columns, inputs: Columns, extra: Columns, weight: np.ndarray
     ) -> tuple[Columns, set[str]]:

@@ -1,8 +1,10 @@
 """The power curve: the whole path from weather to kW. Training, `predict` and the MLflow model all run it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import timedelta
+from functools import reduce
+from operator import add
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -28,7 +30,7 @@ from solarcurve.models.performance_index import PerformanceIndex, spell_months
 from solarcurve.models.quantiles.calibration import KNOT_COLUMNS, KNOTS, bounded, variance
 from solarcurve.models.quantiles.model import QuantileModel, mix, plant_zone, sum_days
 from solarcurve.models.recent_power import NEEDS_RETRAINING, Matched, Recent, RecentPower, parse_lead
-from solarcurve.models.scoring.metrics import quantile_name
+from solarcurve.models.scoring.metrics import k_pv_of, quantile_name
 from solarcurve.models.snow import SnowLoss
 from solarcurve.models.storage import State, write_model
 from solarcurve.physics.system import System
@@ -103,6 +105,24 @@ def describe_recent(matched: Matched, predicted: pd.DataFrame, times: Intervals)
         yield f"The measurements end on {last:%Y-%m-%d}, so the last rows are all but the curve alone. Give newer ones."
 
 
+DETAILS = ("clear_sky_kw", "k_pv", "physics_kw", "learners_kw", "performance_index_kw", "snow_kw", "recent_power_kw")
+# The power after each step of a prediction. The last five of DETAILS are the first of these, and their differences.
+_STEPS = ("physics_kw", "blend_kw", "snow_free_kw", "without_recent_kw", "power_kw")
+
+
+def itemise(in_full: pd.DataFrame) -> pd.DataFrame:
+    """The columns of DETAILS, from the table of `PowerCurve.predict_in_full`."""
+    clear_kw, power_kw = in_full["clear_sky_kw"].to_numpy(), in_full["power_kw"].to_numpy()
+    parts = np.diff(in_full[list(_STEPS)].to_numpy(float), axis=1, prepend=0.0)
+    return pd.DataFrame(np.column_stack([clear_kw, k_pv_of(power_kw, clear_kw), parts]), in_full.index, DETAILS)
+
+
+def sum_details(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """The columns of DETAILS for several plants together, from their predictions on one index."""
+    total = reduce(add, (table[["power_kw", *DETAILS]] for table in tables))
+    return total.assign(k_pv=k_pv_of(total["power_kw"].to_numpy(), total["clear_sky_kw"].to_numpy()))[list(DETAILS)]
+
+
 @dataclass(frozen=True)
 class Composed:
     """Power and its distribution on sunlit rows.
@@ -129,7 +149,7 @@ class Composed:
 class CurveRun:
     """A prediction, beside what the learners gave for its sunlit rows by themselves."""
 
-    table: pd.DataFrame  # the columns of `Composed`, on all rows
+    table: pd.DataFrame  # the columns of `Composed`, `clear_sky_kw` and the power after each step, on all rows
     blend_kw: np.ndarray
     by_method: dict[str, np.ndarray]  # kW, rows by knots
 
@@ -219,6 +239,7 @@ class PowerCurve:
         strict: bool = False,
         measured: pd.Series | None = None,
         lead: str | timedelta | None = None,
+        details: bool = False,
     ) -> pd.DataFrame:
         """Predict the plant's power.
 
@@ -239,6 +260,9 @@ class PowerCurve:
             what `label` says, or else what those of the power did in training.
         lead : str or datetime.timedelta, optional
             A row uses only measurements that are stamped at least this long before it. Default: one step.
+        details : bool
+            Add `clear_sky_kw`, `k_pv`, and five parts that sum to `power_kw`: the chain's `physics_kw`, and what was
+            then added as `learners_kw`, `performance_index_kw`, `snow_kw` and `recent_power_kw`.
 
         Returns
         -------
@@ -252,7 +276,8 @@ class PowerCurve:
         >>> curve.predict(pd.DataFrame({"ghi": [710], "temp_air": [21]}, noon))
         """
         frame, recent = as_pandas(weather, "The weather"), self.read_recent(measured, lead, label)
-        return self.predict_weather(self._prepare(frame, label, step), strict, (), recent).set_axis(frame.index)
+        rows = self._prepare(frame, label, step)
+        return self.predict_weather(rows, strict, (), recent, details).set_axis(frame.index)
 
     def daily_energy(
         self,
@@ -386,10 +411,15 @@ class PowerCurve:
         return Recent(meter.read_file(Path(measured)) if is_path else meter.read_series(measured, label), duration)
 
     def predict_weather(
-        self, rows: WeatherRows, strict: bool = False, files: Sequence[Source] = (), recent: Recent | None = None
+        self,
+        rows: WeatherRows,
+        strict: bool = False,
+        files: Sequence[Source] = (),
+        recent: Recent | None = None,
+        details: bool = False,
     ) -> pd.DataFrame:
         """Power on the rows' own stamps, once they are checked. `files` say how they were read, if from files."""
-        return self.at_levels(self.predict_checked(rows, strict, files, recent)).set_axis(rows.table.index)
+        return self.at_levels(self.predict_checked(rows, strict, files, recent), details).set_axis(rows.table.index)
 
     def predict_days(
         self, rows: WeatherRows, strict: bool = False, files: Sequence[Source] = (), recent: Recent | None = None
@@ -443,7 +473,14 @@ class PowerCurve:
             at_knots = mix(by_method, self.quantiles.weights)
         elif self.quantiles:
             at_knots = np.empty((0, len(KNOTS)))
-        return CurveRun(self.finish(predictors, blend_kw, at_knots).on_all_rows(predictors), blend_kw, by_method)
+        composed = self.finish(predictors, blend_kw, at_knots)
+        composed = composed.with_columns(
+            clear_sky_kw=self.builder.without_floor(predictors.power_clear_kw),
+            physics_kw=predictors.physics_kw,
+            blend_kw=blend_kw,
+            without_recent_kw=composed.columns["power_kw"],
+        )
+        return CurveRun(composed.on_all_rows(predictors), blend_kw, by_method)
 
     def finish(self, predictors: Predictors, blend_kw: np.ndarray, at_knots: np.ndarray | None) -> Composed:
         """Compose the distribution from what the learners gave, and calibrate it."""
@@ -482,13 +519,14 @@ class PowerCurve:
             columns["lasting"] = (1 - (variance(learned) + 1e-12) / (variance(at_knots) + 1e-12)).clip(0)
         return Composed(columns, at_knots)
 
-    def at_levels(self, in_full: pd.DataFrame) -> pd.DataFrame:
+    def at_levels(self, in_full: pd.DataFrame, details: bool = False) -> pd.DataFrame:
         """The columns that users get."""
         values, find = in_full.to_numpy(float), in_full.columns.get_loc  # selecting by label would take far longer
         columns = [values[:, [find("power_kw")]]]
         if self.quantiles:
             columns.append(self.quantiles.at_levels(values[:, [find(name) for name in KNOT_COLUMNS]]))
-        return pd.DataFrame(np.hstack(columns), in_full.index, ["power_kw", *map(quantile_name, self.levels)])
+        table = pd.DataFrame(np.hstack(columns), in_full.index, ["power_kw", *map(quantile_name, self.levels)])
+        return pd.concat([table, itemise(in_full)], axis=1) if details else table
 
     def _prepare(self, frame: pd.DataFrame, label: str | None, step: str | timedelta | None) -> WeatherRows:
         return weather_from_frame(frame, label, step, self.timing, self.inputs, self.builder.extra, self.sources)

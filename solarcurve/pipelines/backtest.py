@@ -188,7 +188,7 @@ def _run_period(
             "pick": fitted.selection.pick,
         },
         window=window,
-        rows=rows.iloc[window].copy(),
+        rows=rows.iloc[window].assign(clear_sky_kw=later.in_full["clear_sky_kw"].to_numpy()).copy(),
         predictions=predictions,
         quantiles=pd.DataFrame() if later.quantiles is None else later.quantiles,
         snow_free_kw=later.in_full["snow_free_kw"].to_numpy(),

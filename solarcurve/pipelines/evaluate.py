@@ -30,7 +30,7 @@ from solarcurve.models.recent_power import Replay, replay, score_leads
 from solarcurve.models.regressions import RegressionCurve
 from solarcurve.models.scoring.scores import PHYSICS, TAKEN_NAMES, Comparison, as_dates, build_rows, score_comparison
 from solarcurve.physics.calibration.plant_fit import calibrate
-from solarcurve.physics.chain import run_chain
+from solarcurve.physics.chain import clear_power, run_chain
 from solarcurve.physics.sun import DAYTIME_ZENITH, locate_sun, solar_days
 from solarcurve.physics.system import Site, System
 from solarcurve.pipelines.plant_file import PlantData, PlantLike, read_plant_file
@@ -282,8 +282,9 @@ def evaluate(
     power_kw = {name: table["power_kw"].to_numpy() for name, table in predicted.items()}
     power_kw |= {name: read_predictions(history, column, column_unit)[window] for name, column in outsiders.items()}
     subject = next(iter(power_kw))
+    clear_kw = clear_power(system, chain_weather.iloc[window], dataset.timing.duration)
     comparison = Comparison(
-        rows=rows.iloc[window],
+        rows=rows.iloc[window].assign(clear_sky_kw=clear_kw),
         predictions=pd.DataFrame(power_kw | {PHYSICS: physics["power_kw"].to_numpy()[window]}, scored.table.index),
         subject=subject,
         capacity_kw=plant_file.plant.total_dc_kw or system.plant.total_dc_kw or np.nan,

@@ -59,6 +59,7 @@ class Fleet:
         strict: bool = False,
         measured: pd.DataFrame | None = None,
         lead: str | timedelta | None = None,
+        details: bool = False,
     ) -> pd.DataFrame:
         """Predict each plant's power, and the total.
 
@@ -73,7 +74,7 @@ class Fleet:
             the sum of the others is called "partial total".
         measured : pandas.DataFrame, optional
             The plants' recent `power_kw`, with the column `by` and a zone-aware index or `time` column.
-        label, step, lead
+        label, step, lead, details
             As for `PowerCurve.predict`.
 
         Returns
@@ -87,7 +88,7 @@ class Fleet:
         >>> both = pd.concat([weather.assign(plant="roof"), weather.assign(plant="barn")])
         >>> solarcurve.load("fleet").predict(both).query("plant == 'total'")
         """
-        return self._predict(weather, by, measured, strict, daily=False, label=label, step=step, lead=lead)
+        return self._predict(weather, by, measured, strict, label=label, step=step, lead=lead, details=details)
 
     def daily_energy(
         self,

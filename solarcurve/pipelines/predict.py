@@ -135,6 +135,7 @@ def predict_files(
     measured: Path | None = None,
     lead: str | None = None,
     trust: bool = False,
+    details: bool = False,
 ) -> pd.DataFrame:
     """A row of power for each row of weather, or a row of energy for each day. The files are as in training."""
     curve = load_curve(model, trust)
@@ -143,11 +144,13 @@ def predict_files(
         rows = weather_from_files(curve.sources, paths, Path(), curve.timing, curve.system.site, inputs=curve.inputs)
         if daily:
             return curve.predict_days(rows, strict, curve.sources, recent).reset_index()
-        return rows.with_unplaced(curve.predict_weather(rows, strict, curve.sources, recent))
+        return rows.with_unplaced(curve.predict_weather(rows, strict, curve.sources, recent, details))
     if measured or lead:
         raise InputError("A regression cannot use recent power. Leave out --measured and --lead, or use `train`.")
     if daily:
         raise InputError("A regression knows no site, so it cannot tell whole days. Leave out --daily.")
+    if details:
+        raise InputError("A regression has no clear sky and no parts to show. Leave out --details.")
     if len(paths) > 1:
         raise InputError(f"A regression reads one weather file, but {len(paths)} were given.")
     return _predict_regression(curve, paths[0], strict)

@@ -177,7 +177,7 @@ def _score(
     rows = build_rows(dataset, curve.builder.run_chain(dataset.table, dataset.timing), quality, plant_file.site)
     capacity_kw = curve.system.plant.total_dc_kw or np.nan
     comparison = Comparison(
-        rows[~is_past],
+        rows[~is_past].assign(clear_sky_kw=later.in_full["clear_sky_kw"].to_numpy()),
         later.candidates,
         fitted.selection.pick,
         capacity_kw,

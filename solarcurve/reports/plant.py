@@ -21,6 +21,7 @@ from solarcurve.reports.figures.accuracy import (
     draw_calibration,
     draw_energy,
     draw_fit,
+    draw_k_pv,
     draw_leads,
     draw_periods,
     draw_sun_path,
@@ -153,6 +154,12 @@ def _fit(report: PlantReport) -> Section | None:
     if not report.is_scored:
         return None
     return Section("fit", "Fit", {"charts": draw_fit(report.comparison)})
+
+
+@_section
+def _k_pv(report: PlantReport) -> Section | None:
+    chart = draw_k_pv(report.comparison) if report.is_scored else None
+    return Section("k_pv", None, {"chart": chart}) if chart else None
 
 
 @_section

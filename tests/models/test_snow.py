@@ -56,6 +56,12 @@ def test_snow_is_foretold_from_the_days_before_and_kept_out_of_the_calibration(c
     assert clear.sum() == pytest.approx(LATER.clean_kw.sum(), rel=0.03)
 
 
+def test_details_give_the_loss_to_snow_as_a_part_of_its_own(curve):
+    parts, clear = curve.predict(WEATHER, details=True), curve.without_snow().predict(WEATHER)
+    np.testing.assert_allclose(parts.snow_kw, parts.power_kw - clear.power_kw, atol=1e-9)
+    assert parts.snow_kw[COVERED].sum() < -0.25 * LATER.clean_kw[COVERED].sum()
+
+
 def test_mild_days_lose_nothing(curve):
     mild = WEATHER.assign(temp_air=9.0)
     pd.testing.assert_frame_equal(curve.predict(mild), curve.without_snow().predict(mild))

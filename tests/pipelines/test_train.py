@@ -40,7 +40,8 @@ def test_held_out_targets_change_no_fitted_value_and_no_choice(train, brief_netw
     first, second = (train(it, out=name, **settings).metrics for name, it in (("a", table), ("b", spoiled)))
     for key in ("pick", "parameters", "fitted", "candidates", "predictors", "quantiles"):
         assert first[key] == second[key]
-    predictions = [pd.read_csv(f"{name}/predictions.csv").drop(columns=["measured_kw", "flags"]) for name in "ab"]
+    measured = ["measured_kw", "measured_k_pv", "flags"]
+    predictions = [pd.read_csv(f"{name}/predictions.csv").drop(columns=measured) for name in "ab"]
     pd.testing.assert_frame_equal(*predictions, check_exact=True)
     assert (
         first["held_out"]["models"]["physics"]["all"]["rmse"] < second["held_out"]["models"]["physics"]["all"]["rmse"]

@@ -48,6 +48,11 @@ def sky_class(clearsky_index: ArrayLike) -> np.ndarray:
     return np.digitize(np.asarray(clearsky_index), list(tuned.SKY_CLASSES.values())[1:])
 
 
+def k_pv_of(power_kw: np.ndarray, clear_sky_kw: np.ndarray) -> np.ndarray:
+    """Power over clear-sky power, and NaN where a clear sky gives none."""
+    return power_kw / np.where(clear_sky_kw > 0, clear_sky_kw, np.nan)
+
+
 def quantile_name(level: float) -> str:
     """The column that holds a level, such as q0.05."""
     return f"q{level:.15g}"

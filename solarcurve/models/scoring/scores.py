@@ -23,6 +23,7 @@ from solarcurve.models.scoring.metrics import (
     PHYSICS,
     coverage,
     crps_by_row,
+    k_pv_of,
     pinball_by_row,
     pit,
     quantile_name,
@@ -57,12 +58,12 @@ class Imbalance(Settings):
 # Measured power beside several models' predictions, the rule for which rows are scored, and their groups.
 
 # Names that a model cannot have, because `Comparison.table` gives them to other columns.
-TAKEN_NAMES = (PHYSICS, "time", "measured_kw", "power_kw", "daytime", "flags")
+TAKEN_NAMES = (PHYSICS, "time", "measured_kw", "power_kw", "daytime", "flags", "clear_sky_kw", "measured_k_pv", "k_pv")
 
 
 @dataclass(frozen=True)
 class Comparison:
-    rows: pd.DataFrame  # from `build_rows`
+    rows: pd.DataFrame  # from `build_rows`, with `clear_sky_kw` where k_PV is to be shown
     predictions: pd.DataFrame  # kW on the same index: a column per model, one of them PHYSICS
     subject: str  # the model that the verdict is about
     capacity_kw: float
@@ -117,7 +118,16 @@ class Comparison:
         """The content of predictions.csv. `power_kw` is the subject's."""
         first = pd.DataFrame({"measured_kw": self.measured, "power_kw": self.predicted(self.subject)}, self.rows.index)
         joined = pd.concat([first, self.quantiles, self.predictions], axis=1)
-        return joined.assign(daytime=self.daytime.astype(int), flags=self.rows["flags"])
+        return joined.assign(daytime=self.daytime.astype(int), flags=self.rows["flags"], **self.k_pv)
+
+    @cached_property
+    def k_pv(self) -> dict[str, np.ndarray]:
+        """The clear-sky power, and the measured and the subject's power as shares of it."""
+        if "clear_sky_kw" not in self.rows:
+            return {}
+        clear_kw = self.rows["clear_sky_kw"].to_numpy(dtype=float)
+        measured, predicted = (k_pv_of(it, clear_kw) for it in (self.measured, self.predicted(self.subject)))
+        return {"clear_sky_kw": clear_kw, "measured_k_pv": measured, "k_pv": predicted}
 
 
 def build_rows(dataset: Dataset, physics: pd.DataFrame, quality: Quality, site: Site) -> pd.DataFrame:

@@ -24,7 +24,7 @@ from solarcurve.data.source import Source
 from solarcurve.data.time.steps import Timing
 from solarcurve.errors import ON_COMMAND_LINE, InputError, SolarcurveError, collect_warnings, suggest
 from solarcurve.formatting import count, list_names, quote
-from solarcurve.models.curve import PowerCurve
+from solarcurve.models.curve import DETAILS, PowerCurve, sum_details
 from solarcurve.models.fitting.candidates import usable_cores
 from solarcurve.models.loading import load_folder
 from solarcurve.models.quantiles.model import FleetTotal
@@ -209,6 +209,7 @@ class _Job:
     measured: Path | PlantFrames | None
     lead: pd.Timedelta | None
     trust: bool
+    details: bool
     label: str | None
     step: Step
 
@@ -241,13 +242,14 @@ def predict_fleet(
     measured: Path | PlantFrames | None = None,
     lead: str | timedelta | None = None,
     trust: bool = False,
+    details: bool = False,
     *,
     label: str | None = None,
     step: Step = None,
 ) -> FleetPrediction:
     """The arguments after `by` are those of `predict_files`, and `label` and `step` describe frames."""
     age = parse_lead(lead, measured is not None)
-    job = _Job(folder, weather, by, daily, strict, snow, measured, age, trust, label, step)
+    job = _Job(folder, weather, by, daily, strict, snow, measured, age, trust, details, label, step)
     run, plants, sums = FleetRun(folder), dict[str, _Predicted](), FleetTotal()
     for part, predicted in _predict_in_parts(job, list(run.plants)):
         run.add(part)
@@ -262,8 +264,10 @@ def predict_fleet(
         _log.warning(f"There is no total, since the plants' rows last differently. Give all one step, or use {fix}.")
     else:
         for plant in plants.values():
-            sums.add(plant.summand)
+            sums.add(plant.summand.drop(columns=list(DETAILS)) if details else plant.summand)
         total = run.total(sums, "energy" if daily else "power")
+        if details:
+            total = total.join(sum_details(plant.summand.reindex(total.index) for plant in plants.values()))
         tables[run.total_name] = total if daily else total.set_axis(timing.stamps(total.index))
     return FleetPrediction(_stack(tables, by or "plant", daily), run.failures)
 
@@ -303,7 +307,7 @@ def _predict_part(job: _Job, names: Sequence[str]) -> tuple[FleetRun, dict[str, 
             if job.daily:
                 plants[name] = _Predicted(table := curve.predict_days(*arguments), table, rows.timing)
             else:
-                starts, table = _starts(rows), curve.predict_weather(*arguments)
+                starts, table = _starts(rows), curve.predict_weather(*arguments, job.details)
                 plants[name] = _Predicted(rows.with_unplaced(table), table.set_axis(starts), rows.timing)
     run.refuse_unknown_plants(
         weather, power, *(it for it in (job.weather, job.measured) if isinstance(it, PlantFrames))

@@ -27,6 +27,7 @@ _PARAMS = (
     ("strict", "boolean", False),
     ("snow", "boolean", True),
     ("lead", "string", ""),
+    ("details", "boolean", False),
 )
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from solarcurve.errors import InputError
 from solarcurve.models.curve import PowerCurve
 from solarcurve.models.loading import load_folder
 
@@ -24,16 +25,18 @@ class PyfuncCurve:
         # JSON's null arrives as None, which makes a column of nothing but gaps look like text.
         weather = frame.astype({name: float for name in frame if name != "time" and frame[name].isna().all()})
         label, step = params.get("label") or None, params.get("step") or None
-        curve, recent = self.curve, {}
+        curve, options = self.curve, {}
+        if not isinstance(curve, PowerCurve) and params.get("details"):
+            raise InputError("A regression has no clear sky and no parts to show. Leave out details.")
         if isinstance(curve, PowerCurve):
-            curve, recent = (
-                curve if params.get("snow", True) else curve.without_snow(),
-                {"lead": params.get("lead") or None},
-            )
+            curve = curve if params.get("snow", True) else curve.without_snow()
+            options = {"lead": params.get("lead") or None, "details": bool(params.get("details"))}
             if "measured_kw" in weather and "measured_kw" not in curve.inputs:
                 label = label or curve.timing.label  # the measurements stand on the weather's rows
-                recent["measured"] = weather.filter(["time", "measured_kw"]).rename(columns={"measured_kw": "power_kw"})
-        predicted = curve.predict(weather, label, step, strict=bool(params.get("strict")), **recent)
+                options["measured"] = weather.filter(["time", "measured_kw"]).rename(
+                    columns={"measured_kw": "power_kw"}
+                )
+        predicted = curve.predict(weather, label, step, strict=bool(params.get("strict")), **options)
         return with_null_for_gaps(predicted.set_axis(frame.index))
 
 

@@ -38,6 +38,7 @@ from solarcurve.reports.verdict import MEASURED, PHYSICS_ALONE, PREDICTED, in_wo
 
 _MOST_SAMPLED = 200_000
 _MOST_BINS = 20
+_LEAST_CLEAR_POWER = 0.1  # of capacity; below it, k_PV is a ratio of two small numbers
 
 
 def draw_fit(comparison: Comparison) -> list[Chart]:
@@ -60,6 +61,36 @@ def draw_fit(comparison: Comparison) -> list[Chart]:
         height=280,
     )
     return [agreement, curve, _draw_histogram(errors), _draw_spread(predicted, errors)]
+
+
+def draw_k_pv(comparison: Comparison) -> Chart | None:
+    """Measured and predicted k_PV against the weather's clear-sky index, if enough rows have one."""
+    if not comparison.k_pv:
+        return None
+    clear_kw, index = comparison.k_pv["clear_sky_kw"], comparison.rows["clearsky_index"].to_numpy()
+    is_bright = clear_kw > _LEAST_CLEAR_POWER * comparison.capacity_kw
+    rows = np.flatnonzero(comparison.scored & is_bright & np.isfinite(index))
+    if len(rows) < _MOST_BINS:
+        return None
+    if len(rows) > _MOST_SAMPLED:
+        rows = np.random.default_rng(0).choice(rows, _MOST_SAMPLED, replace=False)
+    index, measured, predicted = index[rows], comparison.k_pv["measured_k_pv"][rows], comparison.k_pv["k_pv"][rows]
+    physics = comparison.predicted(PHYSICS)[rows] / clear_kw[rows]
+    # A few rows with a low sun must not squeeze all others into a corner.
+    right, top = (max(1.05 * float(np.quantile(values, 0.995)), 1.1) for values in (index, measured))
+    shown = index <= right
+    return Chart(
+        "k_PV against the clear-sky index",
+        [
+            *_scatter(index, measured, comparison.clean[rows], SLATE),
+            Line(*binned(index[shown], physics[shown], 0.5), width=2, label=f"{PHYSICS_ALONE}, median", colour=ORANGE),
+            Line(*binned(index[shown], predicted[shown], 0.5), width=2.4, label=f"{PREDICTED}, median"),
+        ],
+        x=Axis("clear-sky index of the input weather", 0, right),
+        y=Axis("k_PV", 0, top),
+        caption=f"The dots are measured, where a clear sky gives over {_LEAST_CLEAR_POWER:.0%} of capacity.",
+        height=280,
+    )
 
 
 def draw_agreement(measured: np.ndarray, predicted: np.ndarray, clean: np.ndarray) -> Chart:
