@@ -204,3 +204,11 @@ def test_a_forecast_follows_the_latest_power_and_names_what_is_late_or_early(ser
     assert "The last measurement is 32 hours old" in caplog.text
     with pytest.raises(solarcurve.InputError, match="lie in the future"):
         solarcurve.forecast(curve, measured=halved.power_kw.shift(freq="6h"), strict=True)
+
+
+def test_the_services_weather_is_left_out_with_the_days(service):
+    days = {"first_day": "2024-04-10", "last_day": "2024-04-20", "exclude": ["2024-04-15"]}
+    result = solarcurve.check(ROOF, data=power(), label="start", **days)
+    assert len(result.table) == 11 * 24
+    assert not result.flags["missing"].between_time("00:00", "22:00").any()  # solar midnight cuts the last hour
+    assert result.table.loc["2024-04-15 00:00":"2024-04-15 23:00"].isna().all(axis=None)
