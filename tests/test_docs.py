@@ -148,7 +148,7 @@ def test_every_public_name_and_training_key_is_documented(cli):
     listed = set(re.findall(r"(?m)^::: solarcurve\.(\S+)", text_of("docs/api.md")))
     assert listed == public - {"__version__", "registry"}
     flags = re.findall(r"(?m)^  --([\w-]+)", cli("train", "--help").out)
-    keys = flags[flags.index("test-from") : flags.index("seed") + 1]  # as docs/commands.md says
+    keys = flags[flags.index("first-day") : flags.index("seed") + 1]  # as docs/commands.md says
     assert {key.replace("-", "_") for key in keys} == set(TrainSettings.model_fields)
 
 
