@@ -17,7 +17,7 @@ from solarcurve.features.builder import FeatureBuilder
 from solarcurve.features.context import find_forecasts
 from solarcurve.features.predictors import GapFiller, Predictors
 from solarcurve.physics.chain import Sky, observe_sky, run_chain
-from solarcurve.physics.sun import YEAR_DAYS, cut_into_days, locate_sun, solar_days
+from solarcurve.physics.sun import YEAR_DAYS, cut_into_days, is_sun_up, solar_days
 from solarcurve.physics.system import System
 
 # A saved curve's parts name TrainingSet, so the checks and the calibration are imported only where they run.
@@ -74,8 +74,7 @@ def check_data(dataset: Dataset, system: System) -> CheckedData:
     starts, duration = dataset.table.index, dataset.timing.duration
     quality, day = assess(dataset, system), solar_days(starts, duration, system.site.longitude)
     weather = quality.drift.undo(weather) if quality.drift else weather
-    parts = (starts[first : first + _PART_ROWS] for first in range(0, len(starts), _PART_ROWS))
-    is_sunlit = np.concatenate([locate_sun(system.site, part, duration).up for part in parts])
+    is_sunlit = is_sun_up(system.site, starts, duration)
     measured_kw = dataset.table["power_kw"].to_numpy().clip(0)
     power_kw = np.where(quality.usable & is_sunlit, measured_kw, np.nan)
     days = len(np.unique(day[power_kw > 0]))

@@ -28,6 +28,7 @@ _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _DNI_EXTRA = pvlib.irradiance.get_extra_radiation(np.arange(367))  # by day of the year
 DAY = 86_400
 _BLOCK_DAYS = 512
+_ROWS_AT_ONCE = 32_768
 _DELTA_T = 67.0  # seconds between terrestrial and universal time; pvlib's default
 
 
@@ -122,6 +123,12 @@ def locate_sun(site: Site, starts: pd.DatetimeIndex, duration: pd.Timedelta) -> 
         return sun
     first, last = _sunlit_span(site, sun, duration)
     return replace(sun, up=sun.up | (last > first))
+
+
+def is_sun_up(site: Site, starts: pd.DatetimeIndex, duration: pd.Timedelta) -> Array:
+    """`up` of `locate_sun`, computed in parts: the whole position of a long record is larger than its data."""
+    parts = (starts[first : first + _ROWS_AT_ONCE] for first in range(0, max(len(starts), 1), _ROWS_AT_ONCE))
+    return np.concatenate([locate_sun(site, part, duration).up for part in parts])
 
 
 def sunlit_middle(site: Site, sun: Sun, duration: pd.Timedelta) -> Sun:

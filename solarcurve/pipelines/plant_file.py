@@ -32,7 +32,7 @@ from solarcurve.errors import InputError
 from solarcurve.models.scoring.scores import Imbalance, as_dates
 from solarcurve.models.train_settings import TrainSettings
 from solarcurve.output import to_json
-from solarcurve.physics.sun import locate_sun, solar_days
+from solarcurve.physics.sun import is_sun_up, solar_days
 from solarcurve.physics.system import Chain, Plant, Site, System
 from solarcurve.settings import Settings, parse_date
 
@@ -311,7 +311,7 @@ def measured_dates(dataset: Dataset, site: Site) -> np.ndarray:
     table, duration = dataset.table, dataset.timing.duration
     present = table.filter(["power_kw"]).notna().any(axis=1) & table.filter([*DRIVERS, "dni"]).notna().any(axis=1)
     starts = table.index[present]
-    days = np.unique(solar_days(starts, duration, calendar_longitude(site))[locate_sun(site, starts, duration).up])
+    days = np.unique(solar_days(starts, duration, calendar_longitude(site))[is_sun_up(site, starts, duration)])
     if not len(days):
         fix = dataset.sources[0].advise(
             "Map `power` and one of ghi, poa_global or cloud_cover under [data.columns] (or, to have the weather "

@@ -98,7 +98,8 @@ class FittedCurve:
             if name == selection.pick:
                 return curve.run(predictors)
             rival = replace(curve, blend=selection.blend_of(name), quantiles=None)
-            return (replace(rival, index=None, snow=None) if name in BASELINES else rival).run(predictors)
+            whole = (replace(rival, index=None, snow=None) if name in BASELINES else rival).run(predictors)
+            return replace(whole, table=whole.table[["power_kw"]].copy())  # the other columns would fill the memory
 
         names = [*selection.components, BLEND]
         runs = dict(zip(names, run_each(run, names, threads), strict=True))

@@ -133,13 +133,12 @@ class Comparison:
 def build_rows(dataset: Dataset, physics: pd.DataFrame, quality: Quality, site: Site) -> pd.DataFrame:
     """What scores and reports need to know of each row. `physics` is the model chain's output for `dataset`."""
     table, duration, longitude = dataset.table, dataset.timing.duration, calendar_longitude(site)
-    # A view of one of the chain's columns would keep them all in memory.
     columns = {
         "power_kw": table["power_kw"].to_numpy(),
-        "irradiance": physics["poa_global"].to_numpy(copy=True),
-        "clearsky_index": physics["clearsky_index"].to_numpy(copy=True),
+        "irradiance": physics["poa_global"].to_numpy(),
+        "clearsky_index": physics["clearsky_index"].to_numpy(),
         "temp_air": table["temp_air"].to_numpy() if "temp_air" in table else np.nan,
-        "solar_zenith": physics["solar_zenith"].to_numpy(copy=True),
+        "solar_zenith": physics["solar_zenith"].to_numpy(),
         "day": solar_days(table.index, duration, longitude),
         "solar_hour": (middle_seconds(table.index, duration) % DAY / 3600 + longitude / 15) % 24,
         "flags": quality.labels.array,
