@@ -142,7 +142,7 @@ def train(
         from solarcurve.models.fitting.procedure import check_settings
         from solarcurve.pipelines.plant_file import read_plant_file
         from solarcurve.pipelines.results import TrainingResult, check_folder
-        from solarcurve.pipelines.training_steps import load_shared, read_history, run_training
+        from solarcurve.pipelines.training_steps import LONG_RECORD, load_shared, read_history, run_training
 
         plant_file = read_plant_file(plant)
         chosen = plant_file.settings_with(given, "train")
@@ -153,6 +153,8 @@ def train(
         folder = check_folder(out, plant_file, gets_model=True)
         shared_model = None if shared is None else load_shared(shared)
         history = read_history(plant_file, chosen, data, label, extra, has_shared=shared_model is not None)
+        if logger and len(history.dataset.table) >= LONG_RECORD:
+            logger.stop()
         curve, output = run_training(history, chosen, threads, shared_model)
         registered = output.publish(folder, run, logger.log) if logger else output.publish(folder)
     predictions = pd.DataFrame() if output.predictions is None else output.predictions

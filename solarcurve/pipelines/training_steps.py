@@ -1,7 +1,9 @@
 """The steps of the `train` job."""
 
+import ctypes
 import hashlib
 import logging
+import sys
 from collections.abc import Callable, Sequence
 from functools import partial
 from operator import call
@@ -99,7 +101,7 @@ def start_without_history(
 
 # The steps of training: fit on the earlier days, score on the held-out ones, refit on all, and describe the result.
 
-_LONG_RECORD = 1_000_000  # rows, from which scoring beside the refit would raise the peak of memory
+LONG_RECORD = 1_000_000  # rows, from which jobs run in turn, since side by side they would raise the peak of memory
 _ABSURD, _ABSURD_AFTER_STEP = 100.0, 300.0  # RMSE in % of capacity; predicting nothing at all gives about 50
 _UNSEEN = (
     "The history has hardly a day of {}. Expect larger errors there than the held-out days show, and retrain as the "
@@ -120,12 +122,14 @@ def run_training(
     pick = fitted.selection.pick
 
     _log.info("Scoring on the held-out days", extra={"progress": 0.7})
+    _return_freed_memory()
     later = fitted.predict_later(dataset, threads, len(past.table))
+    _return_freed_memory()
     jobs: tuple[Callable[[], Any], ...] = (
         partial(refit_curve, fitted, dataset, later, threads),
         partial(_score, history, fitted, later, len(past.table)),
     )
-    at_once = threads if len(dataset.table) < _LONG_RECORD else 1
+    at_once = threads if len(dataset.table) < LONG_RECORD else 1
     final, (rows, comparison, scores, importance) = run_each(call, jobs, at_once)
     findings, notes = _findings(fitted, final), final.notes
     if unseen := final.curve.record["unseen_months"]:
@@ -165,6 +169,12 @@ def run_training(
         weather=curve.builder.chain_input(dataset.table, dataset.timing),
     )
     return curve, scored_output(report, history, sections, curve)
+
+
+def _return_freed_memory() -> None:
+    """glibc keeps what threads have freed, and cannot use it for the large arrays of a long record."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(ctypes.c_size_t(0))
 
 
 def _score(

@@ -32,6 +32,12 @@ _CHILD = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as module; 
 class BackgroundLogger:
     child: subprocess.Popen[str] | None
 
+    def stop(self) -> None:
+        """Free the second process's memory. `log` then does its work in this one."""
+        if self.child is not None:
+            self.child.terminate()
+            self.child.wait()
+
     def log(self, folder: Path, options: RunOptions) -> LoggedRun:
         """Log the private copy of a job's results as a new run. Call it once."""
         _log.info("Logging to MLflow", extra={"progress": 0.95})

@@ -3,6 +3,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.pipelines.services import client_of
 
 # No __main__ guard, as users write their scripts.
@@ -46,6 +48,7 @@ def test_three_first_jobs_at_once_all_succeed_quietly_with_one_champion(run):
     assert client_of(uri).get_experiment(first.info.experiment_id).name == "desk"
 
 
-def test_a_job_whose_helper_process_dies_logs_by_itself(run, client):
-    logged = finish(start("logger.child.kill()"))
+@pytest.mark.parametrize("meanwhile", ["logger.child.kill()", "logger.stop()"])
+def test_a_job_whose_helper_process_has_ended_logs_by_itself(run, client, meanwhile):
+    logged = finish(start(meanwhile))
     assert (logged["version"], logged["imported"]) == (1, True)
