@@ -35,8 +35,8 @@ class BackgroundLogger:
     def stop(self) -> None:
         """Free the second process's memory. `log` then does its work in this one."""
         if self.child is not None:
-            self.child.terminate()
-            self.child.wait()
+            with self.child:
+                self.child.terminate()
 
     def log(self, folder: Path, options: RunOptions) -> LoggedRun:
         """Log the private copy of a job's results as a new run. Call it once."""
@@ -58,13 +58,11 @@ class BackgroundLogger:
 @contextmanager
 def background_logger() -> Iterator[BackgroundLogger]:
     """Enter this before the work, and call `log` on its result after."""
-    child = None if "mlflow" in sys.modules else _start_child()
+    logger = BackgroundLogger(None if "mlflow" in sys.modules else _start_child())
     try:
-        yield BackgroundLogger(child)
+        yield logger
     finally:
-        if child is not None:
-            with child:
-                child.terminate()
+        logger.stop()
 
 
 def _start_child() -> subprocess.Popen[str] | None:
