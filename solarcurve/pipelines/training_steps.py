@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from solarcurve.data.checks.history import Finding, flag_rows
 from solarcurve.data.inputs import history_from_service
@@ -172,7 +173,8 @@ def run_training(
 
 
 def _return_freed_memory() -> None:
-    """glibc keeps what threads have freed, and cannot use it for the large arrays of a long record."""
+    """Arrow and glibc keep what was freed, and the large arrays of a long record cannot use it."""
+    pa.default_memory_pool().release_unused()
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(ctypes.c_size_t(0))
 
@@ -183,8 +185,10 @@ def _score(
     """All rows; and for those from `first_row` on, the comparison, its scores and the predictors' importance."""
     plant_file, dataset, curve = history.plant_file, history.dataset, fitted.curve
     is_past = np.arange(len(dataset.table)) < first_row
+    _return_freed_memory()
     quality = flag_rows(dataset, plant_file.system, is_past)
     rows = build_rows(dataset, curve.builder.run_chain(dataset.table, dataset.timing), quality, plant_file.site)
+    _return_freed_memory()
     capacity_kw = curve.system.plant.total_dc_kw or np.nan
     comparison = Comparison(
         rows[~is_past].assign(clear_sky_kw=later.in_full["clear_sky_kw"].to_numpy()),

@@ -5,7 +5,7 @@ import pytest
 
 from solarcurve.physics import sun as sun_module
 from solarcurve.physics.chain import observe_sky, run_chain
-from solarcurve.physics.sun import locate_sun, solar_days
+from solarcurve.physics.sun import is_sun_up, locate_sun, solar_days
 from solarcurve.physics.system import Site
 from tests.physics.builders import HOUR, INSTANT, make_system, make_weather
 from tests.synthetic import SITE
@@ -81,3 +81,9 @@ def test_a_selection_of_the_sky_equals_the_sky_of_the_selection():
     rows = np.arange(48) % 3 > 0
     selected = run_chain(system, weather[rows], HOUR, observe_sky(system, weather, HOUR).select(rows))
     pd.testing.assert_frame_equal(selected, run_chain(system, weather[rows], HOUR))
+
+
+@pytest.mark.parametrize("rows", [0, 70_000])
+def test_the_sun_is_up_on_the_same_rows_when_a_long_record_is_taken_in_parts(rows):
+    site, starts = Site(latitude=52, longitude=5), pd.date_range("2020", periods=rows, freq="h", tz="UTC")
+    assert np.array_equal(is_sun_up(site, starts, HOUR), locate_sun(site, starts, HOUR).up)
