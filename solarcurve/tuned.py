@@ -2,7 +2,8 @@
 
 A curve saves those that it predicts with, so a change here moves no saved curve. docs/results.md shows what halving and
 doubling each number does. The trainers' other defaults stand in their signatures. The thresholds of the data checks and
-the calibration were set with the public plants' training days in view, and stand beside their rules.
+the calibration were set with the public plants' training days in view, and stand beside their rules. Scored months,
+and not only inner splits, shaped how the index meets an unseen season; docs/results.md says how.
 """
 
 from typing import Any
@@ -24,6 +25,7 @@ SHARED_DAYS = 150.0  # a fleet's shared model against the plant's own learners
 # The performance index. Its sizes are standard deviations of a logarithm.
 USUAL_OUTPUT_FACTOR = 1.05  # of a plant on its declared capacity,
 OUTPUT_FACTOR_SPREAD = 0.11  # and how far plants differ in it
+WRONG_NAMEPLATE = 0.4  # the weight of a plant's own distance from that, in the variance; it makes the tails heavy
 SEASONAL_SHARE = 0.5  # the size of the yearly wave, as a share of the chain's relative error
 SEASON_DAYS = 90.0  # over which that wave changes; also the worth of a prior that only a season can overturn
 DRIFT = 0.02  # a year's usual drift, and the size of a passing spell

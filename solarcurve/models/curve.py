@@ -496,7 +496,9 @@ class PowerCurve:
         if index is None:
             return self.add_snow(predictors, blend_kw, at_knots, at_knots)
         snow_free_kw = (index.factor(day) * blend_kw).clip(0, ceiling_kw)
-        scaled = None if at_knots is None else bounded(index.scale_quantiles(at_knots, blend_kw, day), ceiling_kw)
+        scaled = (
+            None if at_knots is None else bounded(index.scale_quantiles(at_knots, blend_kw, predictors), ceiling_kw)
+        )
         composed = self.add_snow(predictors, snow_free_kw, scaled, at_knots)
         return composed.with_columns(index_variance=index.variance_on(day), is_unseen=index.is_unseen(day))
 

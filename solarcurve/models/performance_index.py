@@ -8,7 +8,7 @@ such as dirt until it rains. All are small enough to be added to a logarithm or 
 
 import calendar
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -16,16 +16,18 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.special import ndtri, softmax
 
 from solarcurve import tuned
+from solarcurve.features.predictors import Predictors
 from solarcurve.features.training_set import TrainingSet, season_novelty
 from solarcurve.models.quantiles.calibration import KNOTS, MEDIAN, SHARES
-from solarcurve.physics.sun import YEAR_DAYS
+from solarcurve.physics.sun import YEAR_DAYS, declination
 
 _YEAR = np.arange(366) + 0.5
 _MOST_PERIODS = 120  # days are summed into so many periods at most, which bounds the work
-_DEGREES_OF_FREEDOM = 4  # of Student's t, for a day's noise and for a nameplate's error
+_DEGREES_OF_FREEDOM = 4  # of Student's t, for a day's noise
 _MEDIAN_DAYS = 15  # a day is an outlier against the median of so many
 _TRENDS = {0.0: 0.99, 0.25: 0.01}  # the spread of a year's trend in a sound and in a failing plant, and their chances
 _CHANGED_WAVE = 0.05  # of a step's size
+_LIKE_DAYS = 30
 _NO_NAMEPLATE = 10.0  # a standard deviation that says nothing
 _FEWEST_DAYS_OF_A_MONTH = 5
 
@@ -44,6 +46,10 @@ class Prior:
             return cls(0.0, _NO_NAMEPLATE)
         steps = np.prod([step.ratio for step in training.steps])
         return cls(float(np.log(usual_factor * steps / training.builder.system.plant.output_factor)), spread)
+
+    def variance(self, excess: Any) -> Any:
+        """The further a plant is from its nameplate, the likelier it is that the nameplate is wrong."""
+        return self.spread**2 + tuned.WRONG_NAMEPLATE * excess**2
 
 
 @dataclass(frozen=True)
@@ -99,14 +105,16 @@ class PerformanceIndex:
         """For a baseline, whose power stays as its equation gives it."""
         return replace(self, mean=np.zeros_like(self.mean))
 
-    def scale_quantiles(self, at_knots: np.ndarray, point_kw: np.ndarray, day: np.ndarray) -> np.ndarray:
+    def scale_quantiles(self, at_knots: np.ndarray, point_kw: np.ndarray, predictors: Predictors) -> np.ndarray:
         """The quantiles of the product of the index and the learners' power, which err independently.
 
         In an unseen season they are centred on the point curve, which extrapolates better than quantile forests do.
         """
-        median = at_knots[:, [MEDIAN]]
+        day, median = predictors.day, at_knots[:, [MEDIAN]]
         centre = median + (self.novelty[_day_of_year(day)] * (point_kw - at_knots @ SHARES))[:, None]
-        from_index = point_kw[:, None] * np.expm1(np.sqrt(self.variance_on(day))[:, None] * ndtri(KNOTS))
+        # A season's bias is a larger share of a dull row's power than of a clear row's.
+        exposed_kw = np.sqrt(point_kw * np.maximum(predictors.power_clear_kw, point_kw))
+        from_index = exposed_kw[:, None] * np.expm1(np.sqrt(self.variance_on(day))[:, None] * ndtri(KNOTS))
         reach = np.hypot(at_knots - median, from_index)
         return self.factor(day)[:, None] * (centre + np.sign(KNOTS - 0.5) * reach)
 
@@ -125,14 +133,12 @@ def fit_index(energy: DailyEnergy, prior: Prior, training: TrainingSet) -> Index
     """Regress the daily index, and split it between the learners and the saved index.
 
     The learners get the history without its drift, and keep the yearly wave of the seasons that they see. The index
-    holds the drift up to the last day, and takes that wave out again in other seasons. It does not extrapolate the
-    wave, which validates worse.
+    holds the drift up to the last day, and the way back toward the prior in other seasons.
     """
     overall = energy.measured.sum() / energy.expected.sum()
     excess = np.log(overall) - prior.mean
     when, observed, weight, noise = _periods(energy.day, energy.measured / overall, energy.expected)
-    # The further a plant is from its nameplate, the likelier it is that the nameplate is wrong.
-    constant = (_DEGREES_OF_FREEDOM * prior.spread**2 + excess**2) / (_DEGREES_OF_FREEDOM + 1)
+    constant = prior.variance(excess)
     wave = (tuned.SEASONAL_SHARE * energy.row_scatter) ** 2
     passing = tuned.DRIFT**2 * np.exp(-np.abs(when[:, None] - when) / tuned.PASSING_DAYS)
     others = constant + wave * _like_season(when, when) + passing + np.diag(noise / weight)
@@ -150,18 +156,33 @@ def fit_index(energy: DailyEnergy, prior: Prior, training: TrainingSet) -> Index
         evidence.append(np.log(chance) - (observed + excess) @ solved / 2 - np.log(np.diag(root[0])).sum())
         explained = (with_year * cho_solve(root, with_year.T).T).sum(axis=1)
         yearly = tuned.DRIFT**2 + (trend**2 * years_back @ solved) ** 2  # a trend may stop, or go on
-        seen_wave = np.average(wave * _like_season(when, when) @ solved, weights=weight)
-        posteriors.append((seen_wave, constant + wave - explained, lasting @ solved, yearly))
-    seen_wave, variance, drift, yearly = (softmax(evidence) @ np.array(part) for part in zip(*posteriors, strict=True))
+        posteriors.append((constant + wave - explained, lasting @ solved, yearly))
+    variance, drift, yearly = (softmax(evidence) @ np.array(part) for part in zip(*posteriors, strict=True))
 
     novelty = season_novelty(energy.day, _YEAR)
     for step in training.steps:  # a changed plant may have another yearly wave, too
         if len(since := energy.day[energy.day >= step.day]):
             variance += (_CHANGED_WAVE * np.log(step.ratio)) ** 2 * season_novelty(since, _YEAR)
     mean_drift = np.average(drift, weights=weight)
+    above_mean = (1 + drift - mean_drift).clip(0.1)
+    steady = replace(energy, measured=energy.measured / np.interp(energy.day, when, above_mean))
+    to_prior = _shift_toward(prior, steady, wave)
     today = np.log(max(1 - mean_drift, 0.1))
-    index = PerformanceIndex(int(energy.day[-1]), today - novelty * seen_wave, variance.clip(0), yearly, novelty)
-    return IndexFit(index, when, (1 + drift - mean_drift).clip(0.1))
+    index = PerformanceIndex(int(energy.day[-1]), today + novelty * to_prior, variance.clip(0), yearly, novelty)
+    return IndexFit(index, when, above_mean)
+
+
+def _shift_toward(prior: Prior, energy: DailyEnergy, wave: float) -> np.ndarray:
+    """For each day of the year, how to correct the learners if they have not seen its season.
+
+    They know the sun's position, so they repeat the days whose sun was most alike. Of those days' distance from the
+    prior, the share that the variance of the `wave` explains is taken back. The process's own forecast of the wave
+    scores the same on average, but is far off on single plants, since it cannot tell what the learners will repeat.
+    """
+    alike = np.abs(declination(_YEAR)[:, None] - declination(energy.day)).argsort(axis=1, kind="stable")
+    measured, expected = (it[alike[:, :_LIKE_DAYS]].sum(axis=1) for it in (energy.measured, energy.expected))
+    excess = np.log((measured / expected).clip(0.1)) - prior.mean
+    return -excess * wave / (wave + prior.variance(excess))
 
 
 def _periods(
