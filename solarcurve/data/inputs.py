@@ -297,7 +297,8 @@ class Meter:
         return self._prepare(frame_rows(frame, source, _ORIGIN, predicting=True))
 
     def _prepare(self, rows: Rows) -> Measured:
-        found = [it for it in make_series(rows, self.capacity_kw, self.timing) if "power_kw" in it.values]
+        made = make_series(rows, self.capacity_kw, self.timing, bridge=False)  # no row may hold a later reading
+        found = [it for it in made if "power_kw" in it.values]
         if not found:
             raise InputError(f"{rows.origin} has no power. Give a file that is laid out like the power in training.")
         [series] = found

@@ -1,9 +1,10 @@
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
-from solarcurve.data.inputs import weather_from_files, weather_from_frame
+from solarcurve.data.inputs import Meter, weather_from_files, weather_from_frame
 from solarcurve.data.source import Source
 from solarcurve.data.time.steps import Timing
 from solarcurve.errors import InputError
@@ -90,3 +91,14 @@ def test_a_code_page_that_the_column_names_prove_needs_no_note(files):
     weather = read(files, [files.source(columns={"ghi": "W/m²"})], rows(**{"W/m²": [100, 200]}).encode("cp1252"))
     same(weather.table.ghi, [100, 200])
     assert not weather.notes
+
+
+@pytest.mark.parametrize("fault", [NAN, 0, 2**32])
+def test_recent_power_does_not_depend_on_the_reading_that_ends_a_counters_fault(files, fault):
+    source = files.source(columns={"power": {"column": "e", "unit": "kWh", "cumulative": True}}, label="end")
+    end_of_fault = pd.Timestamp("2024-06-21 14:00Z").timestamp()
+    for rise in (1, 5):
+        counts = [*range(100, 112), fault, fault, *range(111 + rise, 115 + rise)]
+        measured = Meter(source, HOURLY, None).read_file(files.write(rows("2024-06-21 00:00", e=counts)))
+        same(measured.power_kw[measured.times.ends < end_of_fault], np.ones(11))
+        assert files.join(source).table.power_kw.sum() == pytest.approx(14 + rise)  # training keeps the energy

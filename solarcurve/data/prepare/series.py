@@ -202,9 +202,12 @@ class Series:
         return str(utc_index(np.array([time])).tz_convert(self.zone)[0])
 
 
-def make_series(rows: Rows, capacity_kw: float | None = None, known: Timing | None = None) -> list[Series]:
+def make_series(
+    rows: Rows, capacity_kw: float | None = None, known: Timing | None = None, *, bridge: bool = True
+) -> list[Series]:
     """One series; or two, when counters, which cover the time since the last reading, stand beside instants.
 
+    With `bridge`, the rows of a counter's short fault share the rise across it, which only a later reading tells.
     Adds to `rows.notes`.
     """
     groups = Groups.by(rows.times)
@@ -215,7 +218,8 @@ def make_series(rows: Rows, capacity_kw: float | None = None, known: Timing | No
     for key, channel in rows.channels.items():
         spec = channel.spec
         label = "end" if spec and spec.cumulative and rows.label == "instant" else channel.label or rows.label
-        values = _convert(rows, replace(base, label=label), key, spec, capacity_kw) if spec else rows.values[key][0]
+        own = replace(base, label=label)
+        values = _convert(rows, own, key, spec, capacity_kw, bridge) if spec else rows.values[key][0]
         by_label.setdefault(label, {})[key] = values
     series = (replace(base, label=label, values=values) for label, values in by_label.items())
     return [_one_row_per_stamp(it, rows, is_routine=known is not None) for it in series]
@@ -265,7 +269,7 @@ def _spacing(rows: Rows, times: np.ndarray, known: Timing | None) -> Spacing:
     return spacing
 
 
-def _convert(rows: Rows, series: Series, key: str, spec: Column, capacity_kw: float | None) -> np.ndarray:
+def _convert(rows: Rows, series: Series, key: str, spec: Column, capacity_kw: float | None, bridge: bool) -> np.ndarray:
     name, channel = quantity_of(key), rows.channels[key]
     units = UNITS[name]
     unit = spell_unit(spec.unit or "") or standard_unit(name)
@@ -282,7 +286,7 @@ def _convert(rows: Rows, series: Series, key: str, spec: Column, capacity_kw: fl
         )
     columns = rows.values[key]
     if spec.cumulative:
-        columns = [_amounts(rows, series, totals, durations, spec, channel) for totals in columns]
+        columns = [_amounts(rows, series, totals, durations, spec, channel, bridge) for totals in columns]
     raw = reduce(np.add, columns)  # missing if any inverter is: the rest alone would look like a weak plant
     if columns[1:] and not spec.adds_up(name):
         raw = pd.DataFrame(np.column_stack(columns)).mean(axis=1).to_numpy()
@@ -314,7 +318,7 @@ def _convert(rows: Rows, series: Series, key: str, spec: Column, capacity_kw: fl
 
 
 def _amounts(
-    rows: Rows, series: Series, totals: np.ndarray, durations: np.ndarray, spec: Column, channel: Channel
+    rows: Rows, series: Series, totals: np.ndarray, durations: np.ndarray, spec: Column, channel: Channel, bridge: bool
 ) -> np.ndarray:
     runs = [pd.factorize(key)[0] for key in (rows.issued, rows.members) if key is not None]
     groups = Groups.by(*runs, series.slots)
@@ -335,7 +339,7 @@ def _amounts(
     if not runs:
         follows |= _rested(readings, follows, starts - np.r_[starts[0], ends[:-1]])
     amounts, is_faulty = increments(readings, follows, from_zero)
-    if not runs:
+    if bridge and not runs:
         shares = _bridges(readings, amounts, follows & ~from_zero, ends)
         if bridged := int(np.isfinite(shares).sum()):
             rows.notes.append(
