@@ -9,7 +9,7 @@ import pandas as pd
 
 from solarcurve.data.source import Column, Source
 from solarcurve.data.time.chosen_days import ChosenDays
-from solarcurve.data.time.steps import Label, Timing
+from solarcurve.data.time.steps import Label, Timing, micros, ticks
 from solarcurve.data.units import OF_THE_PLANT, table_name
 from solarcurve.errors import InputError
 
@@ -80,6 +80,7 @@ class Rows:
     files: list[tuple[str, str]]
     step: str | None = None  # as this file states it, which says nothing of the next file
     lookup: Lookup | None = None
+    bridged: list[tuple[int, int]] = field(default_factory=list)  # see Dataset; added to as `notes` is
 
     def select(self, kept: np.ndarray) -> Self:
         """Only the rows that are marked in `kept`."""
@@ -122,6 +123,14 @@ class Dataset:
     lookups: Mapping[str, Lookup] = field(default_factory=dict)  # by column
     power_as_read: pd.Series | None = None  # on the rows whose power was converted, or taken out as absurd
     days: ChosenDays = field(default_factory=ChosenDays)  # the rows of other days are empty
+    bridged: tuple[tuple[int, int], ...] = ()  # from and to, in microseconds, where power shares a counter's later rise
+
+    def without_bridged(self, power_kw: np.ndarray, starts: pd.DatetimeIndex) -> np.ndarray:
+        """The power of the rows at `starts`, missing where it holds a later reading, which no replay may see."""
+        begins, ends = np.sort(np.reshape(self.bridged, (-1, 2)), axis=0).T
+        first = ticks(starts) - micros(self.timing.step - self.timing.duration) // 2  # an instant has a step around it
+        overlaps = np.searchsorted(begins, first + micros(self.timing.step)) - np.searchsorted(ends, first, "right")
+        return np.where(overlaps > 0, np.nan, power_kw)
 
     @property
     def marks_curtailment(self) -> bool:

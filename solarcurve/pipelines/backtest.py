@@ -180,6 +180,7 @@ def _run_period(
     predictions.insert(0, PICK, predictions[fitted.selection.pick])
     for name, predicted in zip(_REFERENCES, references, strict=True):
         predictions[name] = predicted[window].clip(0, limit_kw)
+    known_kw = dataset.without_bridged(power_kw[window], later.in_full.index)
     return Period(
         summary={
             "first_day": str(dates[0]),
@@ -192,7 +193,7 @@ def _run_period(
         predictions=predictions,
         quantiles=pd.DataFrame() if later.quantiles is None else later.quantiles,
         snow_free_kw=later.in_full["snow_free_kw"].to_numpy(),
-        replayed=replay(curve.recent, later.in_full, power_kw[window], dataset.timing),
+        replayed=replay(curve.recent, later.in_full, known_kw, dataset.timing),
         capacity_kw=curve.system.plant.total_dc_kw or np.nan,
         findings=fitted.quality.findings,
         notes=fitted.notes,

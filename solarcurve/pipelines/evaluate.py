@@ -298,7 +298,8 @@ def evaluate(
         comparison = replace(
             comparison, quantiles=quantiles, snow_free_kw=predicted[subject]["snow_free_kw"].to_numpy()
         )
-        replayed = replay(curve.recent, predicted[subject], comparison.measured, dataset.timing)
+        known_kw = dataset.without_bridged(comparison.measured, predicted[subject].index)
+        replayed = replay(curve.recent, predicted[subject], known_kw, dataset.timing)
     comparison, warnings = _keep_common_rows(comparison)
     for name, model in loaded.items():
         warnings += model.doubts(name, comparison, dataset, plant_file.site)

@@ -201,7 +201,8 @@ def _score(
         later.in_full["snow_free_kw"].to_numpy(),
         plant_file.imbalance,
     )
-    replayed = replay(curve.recent, later.in_full, comparison.measured, dataset.timing)
+    known_kw = dataset.without_bridged(comparison.measured, later.in_full.index)
+    replayed = replay(curve.recent, later.in_full, known_kw, dataset.timing)
     scores = score_comparison(comparison)
     scores["by_lead"] = score_leads(comparison, replayed)
     importance = permutation_importance(curve.blend, later.predictors, comparison.clean_kw[later.predictors.rows])

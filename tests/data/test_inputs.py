@@ -102,3 +102,12 @@ def test_recent_power_does_not_depend_on_the_reading_that_ends_a_counters_fault(
         measured = Meter(source, HOURLY, None).read_file(files.write(rows("2024-06-21 00:00", e=counts)))
         same(measured.power_kw[measured.times.ends < end_of_fault], np.ones(11))
         assert files.join(source).table.power_kw.sum() == pytest.approx(14 + rise)  # training keeps the energy
+
+
+@pytest.mark.parametrize(("step", "hidden"), [("1h", [11, 12, 13]), ("2h", [10, 12])])
+def test_a_replay_of_history_sees_no_row_that_shares_a_later_reading(files, step, hidden):
+    counts = [*range(100, 112), NAN, NAN, *range(114, 120)]
+    counter = {"power": {"column": "e", "unit": "kWh", "cumulative": True}}
+    dataset = files.join(files.source(rows("2024-06-21 00:00", e=counts), columns=counter, label="end"), step=step)
+    power = dataset.table.power_kw.dropna()
+    assert list(power.index.hour[np.isnan(dataset.without_bridged(power.to_numpy(), power.index))]) == hidden

@@ -274,6 +274,7 @@ def prepare_history(readings: Iterable[Rows], system: System, join: JoinSettings
     sources: list[Source] = []
     weather_sources: list[Source] = []
     lookups: dict[str, Lookup] = {}
+    bridged: list[tuple[int, int]] = []
     power_source = power_timing = latest = None
     for rows in readings:
         refuse_stray_years(rows)
@@ -283,6 +284,7 @@ def prepare_history(readings: Iterable[Rows], system: System, join: JoinSettings
                 power_source, power_timing, latest = rows.source, series.timing, series.written.max()
         notes += rows.notes
         files += rows.files
+        bridged += rows.bridged
         sources.append(rows.source)
         if rows.lookup:
             lookups |= dict.fromkeys(rows.channels, rows.lookup)
@@ -305,6 +307,7 @@ def prepare_history(readings: Iterable[Rows], system: System, join: JoinSettings
         power_timing=power_timing,
         power_source=power_source,
         lookups=lookups,
+        bridged=tuple(bridged),
     )
     dataset = screen_power(dataset, system.site, capacity_kw)
     for part in (part for part in parts if "power_kw" in part.table):

@@ -208,7 +208,7 @@ def make_series(
     """One series; or two, when counters, which cover the time since the last reading, stand beside instants.
 
     With `bridge`, the rows of a counter's short fault share the rise across it, which only a later reading tells.
-    Adds to `rows.notes`.
+    Adds to `rows.notes` and `rows.bridged`.
     """
     groups = Groups.by(rows.times)
     times = rows.times[groups.leaders]
@@ -345,6 +345,8 @@ def _amounts(
             rows.notes.append(
                 f"{channel.place}: {count(bridged, 'row')} around a faulty reading share the rise across it."
             )
+        if channel is rows.channels.get("power_kw"):
+            rows.bridged.extend(map(tuple, np.c_[starts, ends][np.isfinite(shares)].tolist()))
         amounts = np.where(np.isfinite(shares), shares, amounts)
         is_faulty &= np.isnan(amounts)
     if faults := int(is_faulty.sum()):
@@ -445,5 +447,9 @@ def increments(totals: np.ndarray, follows: np.ndarray, from_zero: np.ndarray) -
         faulty |= rise > _SPIKE * usual
     elif len(sound) >= 4:
         faulty |= rise > _SPIKE**2 * np.sort(sound)[-2]
+    # A faulty reading that is repeated does not show that the count stood still.
+    comes_back = np.where(rise[first] < 0, np.isin(then, returns), (rise[then] < 0) & (totals[then] > 0))
+    for begin, end in np.c_[first, then][faulty[first] & faulty[then] & comes_back]:
+        faulty[begin:end] = True
     rise[faulty] = np.nan
     return rise, faulty

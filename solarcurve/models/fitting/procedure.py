@@ -330,4 +330,5 @@ def _fit_recent(
     source = dataset.power_source or describe_frame(dataset.table, ["power_kw"], dataset.timing.label, None, ())
     meter = Meter(source, dataset.power_timing or dataset.timing, training.builder.system.plant.total_dc_kw)
     capacity_kw = later.measured.capacity_kw
-    return RecentPower.fit(table, later.measured_kw, dataset.timing, meter, capacity_kw, training.ceiling_kw)
+    known_kw = dataset.without_bridged(later.measured_kw, table.index)
+    return RecentPower.fit(table, known_kw, dataset.timing, meter, capacity_kw, training.ceiling_kw)
