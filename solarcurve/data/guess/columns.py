@@ -39,6 +39,8 @@ _PATTERNS = {
 NOT_A_READING = r"uncert|\b(std|min|max|peak|flag|source|status|type|mv|qc|dew|gust|direction|dir|residual)\b"
 _OUTDOORS = r"air|amb|outdoor|outside|au(ss|ß)en|buiten|ext[eé]r|bulb|2 ?m\b|気温|气温|기온|环境"
 _INDOORS = r"inv|wechselrichter|onduleur|intern|indoor|inside|cabinet|logger|panel|cjc|sink|batter|cpu"
+_RELATIVE = r"\b(per ?cent\w*|pct|prozent|relative?|fraction|ratio|index)\b"
+_OF_PERCENT = (10, 110)  # where the peak of light as a percentage lies
 _MOST_SWING = 22  # K in a usual day; equipment warms by more
 _MOST_WIND = 5.5  # a higher mean is as likely to be in km/h as in m/s
 
@@ -63,7 +65,8 @@ def weather_named(field: Field) -> str | None:
 
 def unit_named(name: str, field: Field) -> str | None:
     """The unit that the file states for a column, be it only as a word of its name."""
-    named = (spell_unit({"wm2": "W/m2", "ms": "m/s"}.get(word, word)) for word in words(field.name).split()[::-1])
+    text = re.sub(r"watt ?(hours?|stunden)", "wh", re.sub(r"kilo ?(?=watt ?[hs])", "k", words(field.name)))
+    named = (spell_unit({"wm2": "W/m2", "ms": "m/s"}.get(word, word)) for word in text.split()[::-1])
     return next((it for it in (field.unit, *named) if it in UNITS[name] and it != "fraction"), None)
 
 
@@ -74,7 +77,7 @@ def guess_weather(log: Log, taken: tuple[str, ...]) -> dict[str, ColumnGuess]:
         name = weather_named(log.described(field))
         if name and field.name not in taken and not re.search(NOT_A_READING, words(field.name)):
             course = log.course(field.name)
-            if course and (name not in IRRADIANCES or _may_be_light(course)):
+            if course and (name not in IRRADIANCES or _may_be_light(log.described(field), course)):
                 claims.setdefault(name, []).append((field, course))
     is_of_equipment = bool(taken) and claims.keys() <= {"temp_air"}
     claims["temp_air"] = [it for it in claims.get("temp_air", []) if _is_of_air(log, it[0], is_of_equipment)]
@@ -96,7 +99,12 @@ def _is_possible(name: str, log: Log, guess: ColumnGuess, course: Course) -> boo
     return guess.column.unit in fitting_units(name, lambda unit: units[unit].to_standard(values, course.step_hours))
 
 
-def _may_be_light(course: Course) -> bool:
+def _may_be_light(field: Field, course: Course) -> bool:
+    """A share of some unknown light follows the sun too, but no unit makes it irradiance."""
+    if field.unit not in UNITS["ghi"] and (
+        "%" in f"{field.name}{field.unit}" or re.search(_RELATIVE, words(field.name))
+    ):
+        return False
     return not course.is_known or (course.sign > 0 and course.follows_sun(None))
 
 
@@ -136,6 +144,12 @@ def _with_unit(name: str, log: Log, field: Field, course: Course, others: tuple[
         unit = _fitting_unit(name, np.diff(values).clip(0) if cumulative else values, course.step_hours, cumulative)
         if name == "wind_speed" and values.mean() > _MOST_WIND:
             reason, is_open = f"a mean of {values.mean():.3g} may be in m/s, km/h, mph or knots", True
+        if name in DRIVERS and name in IRRADIANCES and course.is_known and not cumulative:
+            is_open = _OF_PERCENT[0] < course.peak < _OF_PERCENT[1]
+            if is_open:
+                reason = (
+                    f"a peak of {course.peak:.3g} may be dull days in W/m2, energy per row, or a useless percentage"
+                )
     cumulative &= UNITS[name][unit].amount
     column = Column(column=(field.name,), unit=unit, cumulative=cumulative)
     return ColumnGuess(column, reason + ("; it counts upward" if cumulative else ""), others, course.codes, is_open)

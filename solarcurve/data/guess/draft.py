@@ -166,7 +166,8 @@ def _draft_rows(draft: Draft, logs: list[Log], log: Log, production: Production 
     else:
         name = undecided[0]
         choices = ", ".join(map(quote, list(dict.fromkeys(it.labels[name][0] for it in logs))[:6]))
-        fix = f"stamps repeat; keep one of {choices} with --where {quote(f'{name}=VALUE')}, or repeat that to sum them"
+        flag = f"--where {quote(f'{name}=VALUE')}"
+        fix = f"there are several series; keep one of {choices} with {flag}, or repeat that for each part of one plant"
         draft.settings["where"] = Entry(given | first, "open", fix)
 
 

@@ -216,6 +216,12 @@ def is_written_on_change(times: np.ndarray, values: np.ndarray, is_counter: bool
 
 _MOST_REGISTERS = 20
 PLANTS = r"plant|site|station|system|customer|house|anlage|location"  # in a heading's words
+_IDENTIFIER = rf"{PLANTS}|serial|\b(id|key|sn)\b"
+# What changes now and then in the log of one plant.
+_CIRCUMSTANCE = (
+    rf"{_TIME_WORDS}|day|week|season|quarter|period|file|sheet|source|version|firmware|tarif"
+    r"|stat(e|us)|mode\b|quality|flag|valid|type|weather|condition|descr|comment|remark|note"
+)
 
 
 def split_log(log: Log, taken: Collection[str]) -> list[Log]:
@@ -226,7 +232,8 @@ def split_log(log: Log, taken: Collection[str]) -> list[Log]:
     for field in log.table.fields:
         if field.name not in taken and 1 < len(field.cells.take(rows).unique()) <= min(MAX_MEMBERS, len(rows) / 2):
             kinds = _kinds(field)
-            if "date" not in kinds and (shares_stamps or "text" in kinds or names_inverters(field.name, ())):
+            is_name = "text" in kinds or names_inverters(field.name, ()) or _is_identifier(field)
+            if "date" not in kinds and (shares_stamps or is_name):
                 labels[field.name] = log.table.text(field.name).iloc[rows]
     # Of columns that go together, such as a sensor's number, name and unit, the one with most words says most.
     names = sorted(labels, key=lambda it: (kind_of(labels[it].iloc[0]) != "text", -labels[it].nunique()))
@@ -249,6 +256,11 @@ def split_log(log: Log, taken: Collection[str]) -> list[Log]:
     return [log]
 
 
+def _is_identifier(field: Field) -> bool:
+    """Whether its heading says that it names things. "Plant power" is a reading."""
+    return not field.unit and bool(re.search(rf"({_IDENTIFIER})( ?(id|no|nr|number|code))?$", words(field.name)))
+
+
 def _rows_with_readings(log: Log) -> np.ndarray:
     """A logger's messages may share a stamp, and repeat its number, but they are no series."""
     varying = [values for it in log.fields if np.nan_to_num(values := log.numbers(it.name)).var() > 0]
@@ -258,18 +270,28 @@ def _rows_with_readings(log: Log) -> np.ndarray:
 def _are_series(log: Log, keys: tuple[str, ...], series: np.ndarray) -> bool:
     """They share their stamps; or, with stamps of their own, they are written one below the other for one period.
 
-    Periods that follow each other are one series, unless the heading says that they are of different plants.
+    Periods that follow each other are one series only if the heading says what else changed between them.
     """
     if log.table.declared.holds:
         return letters(keys[0]) == "entityid"
     if tells_rows_apart(log.times, series):
         return True
     if _follow_each_other(series):
-        return bool(re.search(PLANTS, words(keys[0])))
+        return not keys[1:] and _may_be_plants(keys[0], log.times, series)
     in_file_order = series[np.argsort(log.table.lines[log.rows], kind="stable")]
     are_blocks = _follow_each_other(in_file_order)
     are_interleaved = np.count_nonzero(np.diff(series)) > 10 * series.max()
     return bool(are_blocks and are_interleaved and pd.MultiIndex.from_arrays([log.times, series]).is_unique)
+
+
+def _may_be_plants(heading: str, times: np.ndarray, series: np.ndarray) -> bool:
+    """Whether labels that follow each other may name plants. A passing state does not last through a day's light."""
+    if re.search(_IDENTIFIER, words(heading)):
+        return True
+    if letters(heading) in PARTS or re.search(_CIRCUMSTANCE, words(heading)):
+        return False
+    spans = pd.Series(times).groupby(series).agg(np.ptp)
+    return bool((spans > DAY / 2).sum() > 1)
 
 
 def _follow_each_other(series: np.ndarray) -> bool:

@@ -200,9 +200,12 @@ def _gathered(candidates: Sequence[Candidate], keys: Sequence[object]) -> list[l
 
 def _run_together(one: Candidate, other: Candidate) -> bool:
     """Whether their periods overlap, and they peak at about the same hour."""
+    return _overlap(one, other) and not hours_apart(one.course.noon, other.course.noon) > SAME_NOON
+
+
+def _overlap(one: Candidate, other: Candidate) -> bool:
     mine, its = one.logs[0].times, other.logs[0].times
-    overlap = max(mine.min(), its.min()) <= min(mine.max(), its.max())
-    return bool(overlap and not hours_apart(one.course.noon, other.course.noon) > SAME_NOON)
+    return bool(max(mine.min(), its.min()) <= min(mine.max(), its.max()))
 
 
 def _without_their_total(parts: list[Candidate]) -> list[list[Candidate]]:
@@ -270,7 +273,7 @@ def _siblings(best: Candidate, others: Sequence[Candidate]) -> list[Candidate]:
         # Counters of the day and of the lifetime rise alike.
         is_repeat = it.course.is_counter and any(_have_one_total([it], known) for known in (best, *found))
         may_be_output = best.is_named or it.course.fit > best.course.fit - _NEAR_FIT
-        shares_day = hours_apart(it.course.noon, best.course.noon) < 2 * SAME_NOON
+        shares_day = _overlap(it, best) and hours_apart(it.course.noon, best.course.noon) < 2 * SAME_NOON
         if kind(it) == kind(best) and is_named_apart(it) and may_be_output and shares_day and not is_repeat:
             found.append(it)
     return [] if found[1:] and _have_one_total(found, best) else found
@@ -349,7 +352,9 @@ def _ranked(candidates: Sequence[Candidate]) -> list[Candidate]:
 
 
 def _has_rivals(best: Candidate, others: Sequence[Candidate]) -> bool:
-    """Whether the same column is as likely in other rows, and is not their total here."""
+    """Whether the same column goes on in another period, or is as likely in other rows and not their total here."""
+    if any(it.names == best.names and not _overlap(it, best) for it in others):
+        return True
     alike = [it for it in others if it.names == best.names and _name_rank(it) == _name_rank(best)]
     are_parts = sum(len(it.logs) for it in alike) > 1
     if not alike or (are_parts and _have_one_total(alike, best)):
@@ -394,12 +399,11 @@ def _unit(best: Candidate, sunny: Sequence[Candidate], answers: Answers) -> tupl
         energies = [it.course.energy_in(_POWER[it.unit]) for it in sunny if it.unit]
         agreeing = [it for it in units if np.isclose(energies, course.energy_in(_POWER[it]), rtol=0.1).any()]
         titled = _units_in_title(best.logs[0].table, units)
-        caveat = f"; if each row holds energy, give --unit {usual}h" if _may_be_amount(best) else ""
         witnesses = {
             "in this unit it agrees with another column": agreeing,
             "the unit stands above the table": titled,
             "the unit is judged from the capacity": units if capacity_kw else [],
-            f"the unit is judged from a peak of {number(course.peak)}{caveat}": [usual],
+            f"the unit is judged from a peak of {number(course.peak)}": [usual],
         }
         if not (agreeing or titled) and (question := _ask_about_unit(best, capacity_kw)):
             return None, f"a peak of {number(course.peak)} may be {question}"
@@ -453,6 +457,9 @@ def _ask_about_unit(candidate: Candidate, capacity_kw: float | None) -> str | No
             return f"in kW, kWh or MW, or a share of the capacity. Give --unit; or --capacity and --unit {SHARE}"
         most = np.inf if course.is_counter else _OF_EITHER[1]  # a large plant's meter counts kWh with a fraction
         is_either = _OF_EITHER[0] < _hourly_peak(candidate) < most and not _logs_watts(candidate)
+        if _may_be_amount(candidate):
+            sizes = ("W", "kW") if is_either else (usual,)
+            return f"in {', '.join(f'{it} or {it}h' for it in sizes)}. Give --unit or --capacity"
         return f"in {usual} or k{usual}. Give --unit or --capacity" if is_either else None
     fitting = [it for it in ("W", "kW", "MW") if _fits(course, it, capacity_kw)]
     if fitting and _may_be_amount(candidate) and _fits(course, f"{fitting[0]}h", capacity_kw):

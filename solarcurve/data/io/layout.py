@@ -5,14 +5,16 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import groupby, pairwise, takewhile, zip_longest
+from itertools import groupby, pairwise, product, takewhile, zip_longest
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from solarcurve.data.io.table import MISSING_WORDS, Field, Table, fold
+from solarcurve.data.io.table import MISSING_WORDS, Field, Table, fold, letters
+from solarcurve.data.io.time_columns import PARTS
 from solarcurve.data.source import Source
 from solarcurve.data.time.dates import looks_like_date
 from solarcurve.data.units import spell_unit
@@ -26,6 +28,7 @@ Kind = Literal["empty", "number", "date", "text"]
 
 HEAD_ROWS = 400
 _MAX_HEADER_ROWS = 8
+_HOURS_IN_A_ROW = ",".join(map(str, range(1, 24)))
 _NUMBER = re.compile(
     r"[(+\-−–]?([.,]?\d)[\d.,'’ \u00a0\u202f\u2009]*([eE][+-]?\d+)?[)-]?\s?(%|°[CF]|[kM]?Wh?(/m[²2])?)?"
 )
@@ -151,6 +154,8 @@ def _fits(row: Row, kinds: list[Kind]) -> bool:
         first = kinds.index("date")
         return first < len(found) and found[first] == "date"
     numbers, words = pairs["number", "number"], pairs["number", "text"]
+    if words and _HOURS_IN_A_ROW in ",".join(row):  # names, of which some number the day's intervals
+        return False
     return (
         numbers > words
         or (numbers >= max(words, 2))
@@ -413,12 +418,16 @@ def turn(rows: Sequence[Row]) -> list[list[str]]:
 
 
 _TIME_OF_DAY = re.compile(r"(\d\d?:\d\d(?::00)?(?: ?[AP]M)?)( ?(?:[-–]|to) ?\d\d?:\d\d.*)?(?: #\d)?", re.IGNORECASE)
-_NUMBERED = re.compile(r"(?:he?|hr|hour|hora|stunde|interval|period)?[ _]?(\d\d?)", re.IGNORECASE)
+_NUMBERED = re.compile(r"(?:he?|hr|hour|hora|stunde|interval|period)?[ _]?(\d\d?)( ?[h時时시])?", re.IGNORECASE)
+_DATE_PARTS = {"year": (1950, 2100), "month": (1, 12), "day": (1, 31)}
 
 
 def _with_intervals_as_times(fields: list[Field]) -> list[Field]:
     """Columns that number a whole day's intervals, as H1 to H24 do, named by their times."""
     numbers = {at: int(found[1]) for at, it in enumerate(fields) if (found := _NUMBERED.fullmatch(it.name))}
+    spellings = {at: re.sub(r"\d+", "", fields[at].name) for at in numbers}
+    usual = max(spellings.values(), key=list(spellings.values()).count, default="")
+    numbers = {at: number for at, number in numbers.items() if spellings[at] == usual}  # an unnamed index is "1"
     first = min(numbers.values(), default=0)
     if len(numbers) not in (24, 48, 96) or first > 1 or list(numbers.values()) != [*range(first, first + len(numbers))]:
         return fields
@@ -427,13 +436,45 @@ def _with_intervals_as_times(fields: list[Field]) -> list[Field]:
     return [replace(it, name=names.get(at, it.name)) for at, it in enumerate(fields)]
 
 
+def _with_date_joined(table: Table, fields: list[Field]) -> list[Field]:
+    """Columns of year, month and day as one. Where names do not tell them, the days must follow each other."""
+    numbers = {it.name: pd.to_numeric(table.text(it.name), errors="coerce").to_numpy(float) for it in fields}
+    named = {PARTS.get(letters(name)): name for name in numbers}
+    unnamed = [name for name, values in numbers.items() if letters(name) not in PARTS and not (values % 1).any()]
+    choices = [
+        [named[part]]
+        if part in named
+        else [it for it in unnamed if low <= min(numbers[it]) <= max(numbers[it]) <= high]
+        for part, (low, high) in _DATE_PARTS.items()
+    ]
+    readings = {}
+    for names in (it for it in product(*choices) if len(set(it)) == len(it)):
+        days = pd.to_datetime(dict(zip(_DATE_PARTS, map(numbers.get, names), strict=True)), errors="coerce")
+        steps = days.drop_duplicates().diff().dropna().abs()
+        if named.keys() >= _DATE_PARTS.keys() or (days.notna().all() and (steps == pd.Timedelta(days=1)).mean() > 0.7):
+            readings[tuple(days)] = names
+    if len(readings) != 1:
+        return fields
+    [names] = readings.values()
+    table.notes.append(f"{table.origin}: year, month and day were read from {', '.join(map(quote, names))}.")
+    year, month, day = (table.text(name).str.replace(r"\.0+$", "", regex=True).str.zfill(2) for name in names)
+    date = Field("date", pa.array(list(year + "-" + month + "-" + day), pa.large_string()))
+    return [date, *(it for it in fields if it.name not in names)]
+
+
+def _column_of_days(fields: list[Field]) -> Field | None:
+    return next((it for it in fields if kind_of(str(it.cells[0])) == "date"), None)
+
+
 def unfold_days(table: Table) -> Table:
     """The table with a row for each interval, and its values in a column "energy". Any other table stays as it is."""
     fields = _with_intervals_as_times(table.fields)
     times = [(field, found) for field in fields if (found := _TIME_OF_DAY.fullmatch(field.name))]
     others = [field for field in fields if not _TIME_OF_DAY.fullmatch(field.name)]
-    day = next((it for it in others if kind_of(str(it.cells[0])) == "date"), None)
-    if len(times) < _FEWEST_ACROSS or day is None:
+    if len(times) < _FEWEST_ACROSS:
+        return table
+    others = others if _column_of_days(others) else _with_date_joined(table, others)
+    if (day := _column_of_days(others)) is None:
         return table
     clocks = [found[1] for _, found in times]
     are_ranges = bool(times[0][1][2])
@@ -441,7 +482,7 @@ def unfold_days(table: Table) -> Table:
     begins_at_midnight = midnight.fullmatch(clocks[0]) and not clocks[1].startswith(("23", "11"))
     if not are_ranges and not begins_at_midnight:
         clocks = ["24:00" if midnight.fullmatch(clock) else clock for clock in clocks]
-    days = table.text(day.name).str.replace(r"[T ]00:00(:00)?$", "", regex=True)
+    days = replace(table, fields=[day]).text(day.name).str.replace(r"[T ]00:00(:00)?$", "", regex=True)
     rows = np.arange(len(table)).repeat(len(times))
     across = np.tile(np.arange(len(times)), len(table)) * len(table) + rows
     cells = pa.concat_arrays([field.cells.cast(pa.large_string()) for field, _ in times]).take(across)

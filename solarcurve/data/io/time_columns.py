@@ -23,9 +23,9 @@ _DIGIT_PATTERNS = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%
 _EXCEL_DAY_OF_1970 = 25569
 _FIRST_EPOCH, _LAST_EPOCH = 1e8, 1e10  # seconds: 1973 to 2286
 _PART_NAMES = {
-    "year": "year yr yyyy jahr annee année ano año anno jaar",
-    "month": "month mo mon monat mois mes mese maand",
-    "day": "day dy dd tag jour dia día giorno dag",
+    "year": "year yr yyyy jahr annee année ano año anno jaar 年 년 연도",
+    "month": "month mo mon monat mois mes mese maand 月 월",
+    "day": "day dy dd tag jour dia día giorno dag 日 일",
     "day_of_year": "doy dayofyear jday julianday yday",
     "hour": "hour hr hh stunde heure hora ora uur hhmm",
     "minute": "minute min mn minuto minuut",

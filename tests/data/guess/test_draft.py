@@ -58,6 +58,21 @@ EXPORTS = {
         ",".join(["Date", *(f"Period {number}" for number in range(1, 49))]),
         (f"{day:%Y-%m-%d},{','.join(map(str, kwh))}" for day, kwh in DAYS),
     ),
+    **{
+        f"a day per row under {header}": lines(
+            ",".join([header, *(interval.format(n=n + 1, t=t) for n, t in enumerate(TIMES[:48]))]),
+            (f"{cells.format(day=day)},{','.join(map(str, kwh))}" for day, kwh in DAYS),
+        )
+        for header, cells, interval in [
+            ("Year,Month,Day", "{day:%Y,%m,%d}", "{n}"),
+            ("Tag,Monat,Jahr", "{day:%d,%m,%Y}", "{t:%H:%M}"),
+            (",kk,pv,vuosi", "{day:%j,%m,%d,%Y}", "{n}h"),
+        ]
+    },
+    "watt hours": lines("t,watt_hours", (f"{t},{p * 500}" for t, p in ROWS)),
+    "a state that changes once": lines(
+        "t,Quality,kW", (f"{t},{'final' if t < UTC[96] else 'provisional'},{p}" for t, p in ROWS)
+    ),
     "json lines": lines(f'{{"read_at": {t.timestamp():.0f}, "power_kw": {p}}}' for t, p in zip(TIMES, KW, strict=True)),
     "a day per row and channel": lines(
         ",".join(["Consumption Category", "date", *TIMES[:48].strftime("%H:%M")]),
@@ -340,6 +355,9 @@ def test_home_assistants_statistics_and_states_peak_at_the_same_hour(files):
         ("irradiance_time_offset,GHI,UV index", "0.2,{g},{p}", {"ghi"}),
         ("temp,clouds_all", "14,{c}", {"temp_air", "cloud_cover"}),
         ("Power,module_temp (°C),ambient_temp (°C)", "{p},18{g:.0f},14", {"power_kw", "temp_air"}),
+        ("Irradiation (%),Power", "{c},{p}", {"power_kw"}),
+        ("irradiance_pct,GHI", "{c},{g}", {"ghi"}),
+        ("Irradiation,Power", "{c},{p}", {"power_kw"}),
         ("Temperature,Power", "31,{p}", {"power_kw"}),
     ],
 )
@@ -364,6 +382,8 @@ def test_weather_is_mapped_only_where_it_is_sure(files, header, cells, mapped):
         ("value", lambda p: p / 4, {}, "--unit share", {"unit": "share", "capacity": 4}),
         ("power", lambda p: p / 4, {"capacity": 4}, "--unit share", {"unit": "share", "capacity": 4}),
         ("production", lambda p: p * 500, {"capacity": 5}, "W or Wh", {"unit": "Wh"}),
+        ("production", lambda p: p / 2, {}, "kW or kWh", {"unit": "kWh"}),
+        ("production", lambda p: p, {}, "kW or kWh", {"capacity": 5}),
     ],
     ids=[
         "surplus",
@@ -374,6 +394,8 @@ def test_weather_is_mapped_only_where_it_is_sure(files, header, cells, mapped):
         "share",
         "share that fits as kW",
         "energy that fits as power",
+        "energy per row",
+        "power that the capacity settles",
     ],
 )
 def test_what_the_values_leave_open_is_asked_and_a_flag_answers_it(files, header, cells, given, flag, answer):
@@ -391,6 +413,24 @@ def test_counters_of_two_plants_in_different_years_are_not_summed_and_their_unit
     asked = "".join(write_plant_file([files.write(text)], files.folder / "plant.toml", 52, 5).to_fill_in)
     assert "--where" in asked and "Wh or kWh" in asked
     assert energy(drafted(files, text, where=["site=R23"], unit="kWh")) == pytest.approx(KWH * 1000.37)
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"), [("id,t,kW", "7", "8"), ("randid,t,kW", "R1", "R2"), ("Dak,t,value", "Huis", "Stal")]
+)
+def test_plants_that_follow_each_other_are_joined_only_on_request(files, header, first, second):
+    text = lines(header, (f"{first},{t},{p}" for t, p in ROWS[:96]), (f"{second},{t},{p * 3}" for t, p in ROWS[96:]))
+    written = write_plant_file([files.write(text)], files.folder / "plant.toml", 52, 5, unit="kW")
+    assert "--where" in written.to_fill_in[-1] and not written.readings
+    where = [f"{header.split(',')[0]}={it}" for it in (first, second)]
+    assert energy(drafted(files, text, unit="kW", where=where[:1])) == pytest.approx(KWH / 2)
+    assert energy(drafted(files, text, unit="kW", where=where)) == pytest.approx(KWH * 2)
+
+
+def test_split_dates_that_nothing_tells_apart_are_not_guessed(files):
+    hours = ",".join(f"H{n}" for n in range(1, 25))
+    text = lines(f"a,b,c,d,{hours}", (f"2024,3,6,{day}{',0.5' * 24}" for day in (1, 2, 3)))
+    assert "energy" not in read_table(files.write(text))
 
 
 def test_error_codes_at_noon_cost_a_counter_no_energy(files):
