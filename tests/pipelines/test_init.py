@@ -82,7 +82,7 @@ def test_the_days_the_energy_and_the_peak_are_shown(cli):
     [
         (("--where", "plant=Barn"), 1),
         (("--where", "plant=Barn", "--where", "plant=Shed"), 3),
-        (("--where", "plant=Barn", "--power", "y"), 0.5),
+        (("--where", "plant=Barn", "--power", "y", "--unit", "kW"), 0.5),
         (("--where", "plant=Barn", "--power", "x power", "--power", "y"), 1.5),
         (("--where", "plant=Barn", "--unit", "MW"), 1000),
         (("--where", "plant=Barn", "--capacity", 4500), 1000),

@@ -275,6 +275,15 @@ EXPORTS = {
     ),
 }
 
+# Nothing in these says whether a half hour's row holds power or energy, so the capacity must.
+WITHOUT_UNIT = {
+    "no header, and output as a negative load",
+    "names that say nothing",
+    "a load that is called power",
+    "arrays with bare names",
+    "roofs with numbers and letters",
+}
+
 SAMPLES = {**EXPORTS, "surfrad": SURFRAD, "cams": cams(15)}
 
 
@@ -288,7 +297,8 @@ def damaged(data, random):
 
 @pytest.mark.parametrize("name", EXPORTS)
 def test_init_and_the_reader_keep_the_energy(files, name):
-    assert energy(drafted(files, EXPORTS[name])) == pytest.approx(KWH, rel=0.002)
+    capacity = 5 if name in WITHOUT_UNIT else None
+    assert energy(drafted(files, EXPORTS[name], capacity=capacity)) == pytest.approx(KWH, rel=0.002)
 
 
 def resaved(text):
@@ -299,13 +309,14 @@ def resaved(text):
 
 @pytest.mark.parametrize("name", [name for name, text in EXPORTS.items() if not re.search(r"[;{]|NEM12", text)])
 def test_other_separators_letters_and_dates_read_the_same_with_only_the_zone(files, name):
-    dataset = drafted(files, resaved(EXPORTS[name]), site=(None, None), timezone="UTC")
+    capacity = 5 if name in WITHOUT_UNIT else None
+    dataset = drafted(files, resaved(EXPORTS[name]), site=(None, None), timezone="UTC", capacity=capacity)
     assert energy(dataset) == pytest.approx(KWH, rel=0.002)
 
 
 def test_output_is_found_in_utc_stamps_from_the_other_side_of_the_world(files):
     text = lines("t,a,b", (f"{t},{p},{0.5 + p / 9}" for t, p in zip(UTC, np.roll(KW, 26), strict=True)))
-    assert energy(drafted(files, text, site=(None, None))) == pytest.approx(KWH)
+    assert energy(drafted(files, text, site=(None, None), unit="kW")) == pytest.approx(KWH)
 
 
 @pytest.mark.parametrize(("name", "title"), [("log 2024-06-13.csv", "Roof"), ("data.csv", "Day: 13.06.2024")])
@@ -376,8 +387,8 @@ def test_weather_is_mapped_only_where_it_is_sure(files, header, cells, mapped):
     [
         ("Roof (kW),Boiler (kW)", lambda p: f"{p},{max(p - 2.5, 0):.2f}", {}, "--power", {"power": ["Roof (kW)"]}),
         ("Dach (kW),Modell (kW)", lambda p: f"{p},{p * 0.97:.2f}", {}, "--power", {"power": ["Dach (kW)"]}),
-        ("Dach,Garage", lambda p: f"{p * 0.75},{p / 4}", {}, "--power", {"power": ["Dach", "Garage"]}),
-        ("light,roof", lambda p: f"{p * 200},{p}", {"unit": "kW"}, "--power", {"power": ["roof"]}),
+        ("Dach,Garage", lambda p: f"{p * 0.75},{p / 4}", {}, "--power", {"power": ["Dach", "Garage"], "unit": "kW"}),
+        ("light,roof", lambda p: f"{p * 200},{p}", {"unit": "kW"}, "--power", {"power": ["roof"], "unit": "kW"}),
         (",".join(FLOWS), lambda p: f"{p * 0.75},{p / 4}", {}, "this is export", {"power": FLOWS}),
         ("value", lambda p: p / 4, {}, "--unit share", {"unit": "share", "capacity": 4}),
         ("power", lambda p: p / 4, {"capacity": 4}, "--unit share", {"unit": "share", "capacity": 4}),
