@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from solarcurve.data.guess.columns import NOT_A_READING, ColumnGuess, unit_named, weather_named
-from solarcurve.data.guess.daylight import SAME_NOON, Course, hours_apart
+from solarcurve.data.guess.daylight import SAME_NOON, Course, counts_upward, hours_apart
 from solarcurve.data.guess.logs import PLANTS, Log
 from solarcurve.data.io.files import names_inverters
 from solarcurve.data.io.table import Field, Table, words
@@ -122,6 +122,8 @@ def guess_production(logs: Sequence[Log], answers: Answers) -> Production | None
         question = f"{doubt}. Give --power with the plant's output, be it {quote(best.names[0])} or another column"
     elif sunny and not (answers.power or answers.where) and (use := _use_beside_export(best, others)):
         question = f"this is export, and {quote(use.title)} may take more of the output. Give --power for each part"
+    if unit and unit != SHARE and _POWER[unit].amount and _may_be_counter(best):
+        question = "it only rises, but too few hours show whether it is a counter. Give a file of a whole day or more"
     course, scale = best.course, best.course.sign
     if unit == SHARE and answers.capacity_kw:
         unit, scale = "kW", scale * answers.capacity_kw
@@ -368,6 +370,12 @@ def _use_beside_export(best: Candidate, others: Sequence[Candidate]) -> Candidat
         return None
     uses = (it for it in others if it.is_named and not re.search(f"{_EXPORT}|{_MODELLED}", it.text))
     return next((it for it in uses if it.course.sign > 0 and it.course.is_on_time(best.course.noon)), None)
+
+
+def _may_be_counter(candidate: Candidate) -> bool:
+    """Energy per row only rises too, in the hours of one morning."""
+    course, values = candidate.course, candidate.logs[0].numbers(candidate.names[0])
+    return not (course.is_counter or course.is_known) and counts_upward(values * course.sign)
 
 
 def _doubt(best: Candidate, others: Sequence[Candidate], answers: Answers) -> str | None:

@@ -444,6 +444,12 @@ def test_split_dates_that_nothing_tells_apart_are_not_guessed(files):
     assert "energy" not in read_table(files.write(text))
 
 
+def test_a_few_hours_of_a_counter_are_not_taken_for_energy_per_row(files):
+    text = lines("t,Yield (kWh)", (f"{t},{c}" for t, c in zip(UTC[20:28], COUNTER[20:28], strict=True)))
+    written = write_plant_file([files.write(text)], files.folder / "plant.toml", 52, 5)
+    assert "counter" in written.to_fill_in[-1] and not written.readings
+
+
 def test_error_codes_at_noon_cost_a_counter_no_energy(files):
     codes = {22: -1.8e17, 70: -1.8e17, 71: -1.8e17, 120: 2**32 / 100}
     text = lines("time,total_yield_kwh", (f"{t},{codes.get(n, COUNTER[n])}" for n, t in enumerate(UTC)))
