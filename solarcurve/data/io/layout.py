@@ -418,16 +418,14 @@ def turn(rows: Sequence[Row]) -> list[list[str]]:
 
 
 _TIME_OF_DAY = re.compile(r"(\d\d?:\d\d(?::00)?(?: ?[AP]M)?)( ?(?:[-–]|to) ?\d\d?:\d\d.*)?(?: #\d)?", re.IGNORECASE)
-_NUMBERED = re.compile(r"(?:he?|hr|hour|hora|stunde|interval|period)?[ _]?(\d\d?)( ?[h時时시])?", re.IGNORECASE)
+_NUMBERED = re.compile(r"(?:he?|hr|hour|hora|stunde|interval|period)?[ _]?(\d\d?)( ?[h時时시])?( #\d)?", re.IGNORECASE)
 _DATE_PARTS = {"year": (1950, 2100), "month": (1, 12), "day": (1, 31)}
 
 
 def _with_intervals_as_times(fields: list[Field]) -> list[Field]:
     """Columns that number a whole day's intervals, as H1 to H24 do, named by their times."""
-    numbers = {at: int(found[1]) for at, it in enumerate(fields) if (found := _NUMBERED.fullmatch(it.name))}
-    spellings = {at: re.sub(r"\d+", "", fields[at].name) for at in numbers}
-    usual = max(spellings.values(), key=list(spellings.values()).count, default="")
-    numbers = {at: number for at, number in numbers.items() if spellings[at] == usual}  # an unnamed index is "1"
+    headed = {at: it.name for at, it in enumerate(fields) if "" not in it.aliases}  # the others are named by position
+    numbers = {at: int(found[1]) for at, name in headed.items() if (found := _NUMBERED.fullmatch(name))}
     first = min(numbers.values(), default=0)
     if len(numbers) not in (24, 48, 96) or first > 1 or list(numbers.values()) != [*range(first, first + len(numbers))]:
         return fields

@@ -65,6 +65,7 @@ EXPORTS = {
         )
         for header, cells, interval in [
             ("Year,Month,Day", "{day:%Y,%m,%d}", "{n}"),
+            (",Year,Month,Day", "{day:%j,%Y,%m,%d}", "{n}"),
             ("Tag,Monat,Jahr", "{day:%d,%m,%Y}", "{t:%H:%M}"),
             (",kk,pv,vuosi", "{day:%j,%m,%d,%Y}", "{n}h"),
         ]
