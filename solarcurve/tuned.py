@@ -1,9 +1,10 @@
 """The constants that shape what training learns, and the one rule for thin evidence.
 
-A curve saves those that it predicts with, so a change here moves no saved curve. docs/results.md shows what halving and
-doubling each number does. The trainers' other defaults stand in their signatures. The thresholds of the data checks and
-the calibration were set with the public plants' training days in view, and stand beside their rules. Scored months,
-and not only inner splits, shaped how the index meets an unseen season; docs/results.md says how.
+A curve saves those that it predicts with, so a change here moves no saved curve. `python -m
+experiments.accuracy.constants` halves and doubles each number. The trainers' other defaults stand in their signatures.
+The thresholds of the data checks and the calibration were set with the public plants' training days in view, and stand
+beside their rules. Scored months, and not only inner splits, shaped how the index meets an unseen season;
+docs/results.md says how.
 """
 
 from typing import Any
