@@ -44,7 +44,7 @@ def weak():
 def test_the_factor_moves_from_the_nameplate_to_the_truth_as_days_are_added(weak):
     assert factor_of(weak.curve, SPRING) == pytest.approx(0.7, abs=0.04)
     after_weeks, after_months = (factor_of(it.curve, AUTUMN) for it in (weak, train(0.7, days=160)))
-    assert after_months + 0.05 < after_weeks < 1
+    assert 2 * abs(after_months - 0.7) < after_weeks - 0.7 < 0.3
     assert after_months == pytest.approx(0.7, abs=0.03)
 
 
