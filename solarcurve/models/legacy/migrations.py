@@ -47,13 +47,13 @@ def _renew_trees(state: dict[str, Any]) -> None:
 def _add_constants(state: dict[str, Any]) -> None:
     """The code held these numbers, and the predictors' names told which `extra` columns are read ahead."""
     stems = {name.rpartition(infix)[0] for name in state["predictors"] for infix in ("_mean_", "_trend_")}
-    state.setdefault("forecasts", [name for name in state["extra"] if name in stems])
-    state.setdefault("clear_power_floor", 0.05)
-    state.setdefault("dimmest_light", 0.03)
-    state.setdefault("snow_reader", {"reads_module": False, "reads_records_ahead": True, "mild": 4.0, "melting": 2.0})
+    state["forecasts"] = [name for name in state["extra"] if name in stems]
+    state["clear_power_floor"] = 0.05
+    state["dimmest_light"] = 0.03
+    state["snow_reader"] = {"reads_module": False, "reads_records_ahead": True, "mild": 4.0, "melting": 2.0}
     if state["quantiles"]:
-        state["quantiles"].setdefault("sky_edges", [0.4, 0.85])
-    correction = (state.get("recent") or {}).get("correction", {})
-    if "usual_surprise" in correction:
+        state["quantiles"]["sky_edges"] = [0.4, 0.85]
+    if recent := state.get("recent"):
+        correction = recent["correction"]
         usual = correction.pop("usual_surprise")
         correction |= {"usual_deviation": usual, "telling_deviation": 5.0, "daytime_clear_power": 0.053}
